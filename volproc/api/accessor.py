@@ -1,0 +1,66 @@
+"""The `.vp` accessor on every DataArray and Dataset. It is imported with xarray, so it loads the rest late."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from types import MethodType
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FUNCTIONS = {"save": "writing", "export": "writing", "header": "reading"}
+
+
+@xr.register_dataset_accessor("vp")
+@xr.register_dataarray_accessor("vp")
+class Accessor:
+    """Every operator as a method, with `plot`, `save`, `export` and `header`."""
+
+    def __init__(self, data: xr.DataArray | xr.Dataset) -> None:
+        self._data = data
+
+    def __dir__(self) -> list[str]:
+        from volproc import operators
+
+        return ["plot", *_FUNCTIONS, *operators.declared()]
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        from importlib import import_module
+
+        from volproc import operators
+        from volproc.model.errors import suggest
+
+        if name in _FUNCTIONS:
+            return MethodType(getattr(import_module(f"volproc.api.{_FUNCTIONS[name]}"), name), self._data)
+        if name not in operators.declared():
+            raise AttributeError(f"There is no operator {name!r}. {suggest(name, dir(self))}")
+        return MethodType(operators.find(name).function, self._data)
+
+    def plot(
+        self,
+        *,
+        against: xr.DataArray | xr.Dataset | None = None,
+        variable: str | None = None,
+        clip: float = 98.0,
+        gain: bool | None = None,
+        **select: float,
+    ) -> Figure:
+        """Draw a section, a slice or a gather, reading only what it shows.
+
+        against
+            The data before a process. Gives before, after and their difference, on one scale.
+        clip
+            The percentile of absolute amplitude at which the colours saturate.
+        gain
+            Whether to even out traces and times for display, alike in every panel. By default, for gathers.
+        select
+            Labels, such as inline=150, time=1200 or shot=7. By default, the middle section or gather.
+        """
+        from volproc.plot.figure import draw
+
+        return draw(self._data, against, variable, clip, gain, select)

@@ -1,0 +1,108 @@
+"""Opening files and stores."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+import xarray as xr
+
+from volproc.engine.opening import open_lazily
+from volproc.model.errors import VolprocError
+from volproc.model.location import Location, PathLike
+from volproc.model.source import Source
+from volproc.segy import fields
+from volproc.segy.options import ReadOptions
+from volproc.segy.provenance import Provenance
+from volproc.segy.reader import open_segy
+from volproc.store.reader import open_store
+
+Paths = PathLike | Sequence[PathLike]
+
+
+def open(
+    path: Paths,
+    *,
+    keys: Mapping[str, Any] | None = None,
+    interval: float | None = None,
+    samples: int | None = None,
+    format: int | str | None = None,
+    endian: Literal["big", "little", "pairs"] | None = None,
+    domain: Literal["time", "depth"] | None = None,
+    duplicates: Literal["first", "last", "mean", "keep"] | None = None,
+    geometry: Literal["cube", "line", "shots", "cmp_gathers", "bin_gathers", "traces"] | None = None,
+    salvage: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
+) -> xr.Dataset:
+    """Open SEG-Y, SU or a Zarr store as a lazy Dataset. Headers are scanned now, and samples read on demand.
+
+    path
+        A path or URL. A list or a pattern such as "lines/*.sgy" joins the files of one survey.
+    keys
+        Where the headers keep `inline`, `crossline`, `cdp`, `shot`, `channel`, `offset`, `cdp_x` and
+        the other coordinates: a byte, a name of segyio's, or a byte and a type, as in
+        {"inline": 5, "crossline": (21, "i2")}.
+    interval, samples, format, endian
+        Override the headers. The interval is in ms, or in m for depth.
+    domain
+        "depth" names the vertical axis so. SEG-Y has no field that says.
+    duplicates
+        What to do where a stack has two traces in one bin. "keep" adds a `trace` dimension.
+    geometry
+        Overrides the detected kind of data. "traces" is a plain list in the file's order.
+    salvage
+        Read the whole traces of a file that ends inside one.
+    storage_options
+        For fsspec, such as an endpoint and credentials.
+    """
+    options = {"keys": keys, "interval": interval, "samples": samples, "format": format, "endian": endian}
+    options |= {"domain": domain, "duplicates": duplicates, "geometry": geometry, "salvage": salvage}
+    return open_lazily(open_source(locate(path, storage_options), ReadOptions.checked(options)))
+
+
+def locate(paths: Paths, storage_options: Mapping[str, Any] | None) -> list[Location]:
+    named = paths if isinstance(paths, Sequence) and not isinstance(paths, str | bytes) else [paths]
+    found = [match for path in named for match in Location.of(path, storage_options).matches()]  # type: ignore[arg-type]
+    if not found:
+        raise VolprocError("The list of files is empty. Name at least one.")
+    return found
+
+
+def open_source(locations: Sequence[Location], options: ReadOptions) -> Source:
+    if len(locations) > 1 or not locations[0].is_folder():
+        return open_segy(locations, options)
+    source = open_store(locations[0], options.domain)
+    unused = [
+        name for name, value in options.given().items() if name != "domain" or value not in source.grid.sizes
+    ]
+    if unused:
+        raise VolprocError(
+            f"{locations[0]} is a store, and `{unused[0]}` is for reading SEG-Y or SU. Leave it out."
+        )
+    return source
+
+
+def header(data: xr.Dataset, field: int | str | tuple[int, str]) -> xr.DataArray:
+    """One field of the trace headers, unscaled, as a lazy array over the traces. An empty bin gives 0.
+
+    `field` is a name of segyio's ("INLINE_3D" or "iline"), a byte (189), or a byte and a type ((189, "i2")).
+    """
+    raw = data.coords.get("header") if isinstance(data, xr.Dataset) else None
+    origin = None if raw is None else Provenance.from_attrs(raw.attrs)
+    if raw is None or origin is None:
+        raise VolprocError(
+            "The data has no trace headers. They travel with the Dataset from volproc.open, not with its arrays."
+        )
+    place = fields.check_within(fields.parse_field(field), raw.sizes["header_byte"])
+    values: xr.DataArray = xr.apply_ufunc(
+        place.read,
+        raw.drop_vars("header"),
+        kwargs={"endian": origin.endian},
+        input_core_dims=[["header_byte"]],
+        dask="parallelized",
+        output_dtypes=["f8" if place.type == "ibm" else place.type],
+        keep_attrs="drop",
+    )
+    name = fields.NAMES[place.byte] if fields.STANDARD.get(place.byte) == place else f"byte_{place.byte}"
+    values = values.assign_coords({key: data.coords[key] for key in values.coords})
+    return values.rename(name).assign_attrs(byte=place.byte, type=place.type)

@@ -1,0 +1,1 @@
+"""The command line. Modules here import the numerical stack only when a command runs."""

@@ -1,0 +1,56 @@
+"""The entry point: it turns mistakes into short messages and exit codes."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+from volproc.cli.commands import volproc
+from volproc.model.errors import VolprocError, VolprocWarning
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    # A batch system's SIGTERM gets the same clean-up as Ctrl-C.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    sys.exit(exit_code(arguments))
+
+
+def exit_code(arguments: Sequence[str] | None) -> int:
+    """0 for success, 1 for a job that failed, 2 for a command that is mistyped, and 130 for an interrupt."""
+    with warnings.catch_warnings():
+        usual = warnings.showwarning
+
+        def show(message: Warning | str, category: type[Warning], *rest: Any) -> None:
+            _tell(f"Warning: {message}") if category is VolprocWarning else usual(message, category, *rest)
+
+        warnings.showwarning = show  # type: ignore[assignment]
+        warnings.simplefilter("default", VolprocWarning)
+        try:
+            return volproc.main(arguments, "volproc", standalone_mode=False) or 0
+        except click.ClickException as error:
+            error.show()
+            return error.exit_code
+        except (click.Abort, KeyboardInterrupt):
+            _tell("Interrupted. No unfinished output is marked as finished.")
+            return 130
+        except VolprocError as error:
+            _tell(f"Error: {error}")
+        except OSError as error:
+            if os.getenv("VOLPROC_DEBUG"):
+                raise
+            place = f" ({error.filename})" if error.filename else ""
+            _tell(
+                f"Error: {error.strerror or error}{place}. Check the path, its permissions and the free space."
+            )
+    return 1
+
+
+def _tell(message: str) -> None:
+    # File names and headers end up in messages, and must not be able to steer the terminal.
+    click.echo("".join(c if c.isprintable() or c == "\n" else " " for c in message), err=True)

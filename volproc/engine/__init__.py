@@ -1,0 +1,1 @@
+"""From footprints to tiles, halos, Dask graphs and memory plans. No geophysics."""

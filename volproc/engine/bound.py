@@ -1,0 +1,124 @@
+"""A step between the grid that it takes and the grid that it gives."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from volproc.engine.step import WHOLE, Halo, Step
+from volproc.engine.tile import Tile
+from volproc.model import history
+from volproc.model.errors import VolprocError
+from volproc.model.grid import VERTICAL_UNITS, Arrays, Field, Grid, Window
+
+
+@dataclass(frozen=True)
+class BoundStep:
+    text: str
+    step: Step
+    before: Grid
+
+    @property
+    def name(self) -> str:
+        return self.text.split()[0]
+
+    @cached_property
+    def inputs(self) -> tuple[str, ...]:
+        if self.step.kernel is None:
+            return ()
+        return (self.before.main,) if self.step.inputs is None else self.step.inputs
+
+    @cached_property
+    def reads(self) -> list[str]:
+        """The bulk variables that the kernel may ask for."""
+        wanted = {*self.inputs, *self.step.needs, "live"} if self.inputs else set()
+        return [name for name in self.before.bulk if name in wanted]
+
+    @cached_property
+    def outputs(self) -> Mapping[str, Field]:
+        if self.step.outputs is not None or not self.inputs:
+            return self.step.outputs or {}
+        name = self.before.main
+        return {name: replace(self.before.fields[name], dims=self.before.dims, dtype=np.float32)}
+
+    @cached_property
+    def after(self) -> Grid:
+        step = self.step
+        kept = {
+            name: item
+            for name, item in self.before.fields.items()
+            if name not in (*self.inputs, *self.outputs, *step.removes)
+            and not set(item.dims) & {*step.removes}
+        }
+        fields = {**self.outputs, **kept, **step.labels}
+        sizes = dict(self.before.sizes)
+        sizes.update(
+            {dim: np.shape(item.values)[0] for dim, item in step.labels.items() if item.dims == (dim,)}
+        )  # type: ignore[arg-type]
+        used = {dim for item in fields.values() for dim in item.dims}
+        if unknown := used - sizes.keys():
+            raise VolprocError(
+                f"{self.name} returns the new dimension `{min(unknown)}`. Give it in `labels`."
+            )
+        attrs = {
+            key: value for key, value in {**self.before.attrs, **step.attrs}.items() if value is not None
+        }
+        return Grid(
+            {d: n for d, n in sizes.items() if d in used}, fields, history.with_entry(attrs, self.text)
+        )
+
+    @cached_property
+    def halos(self) -> dict[str, Halo]:
+        return {dim: reach for dim, reach in self.step.footprint.items() if isinstance(reach, Halo)}
+
+    def may_cut(self, dim: str) -> bool:
+        """Whether tiles may end inside this dimension."""
+        if self.step.footprint.get(dim) is WHOLE or self.after.sizes.get(dim) != self.before.sizes.get(dim):
+            return False
+        if not self.inputs:
+            return True
+        # Only a whole trace shows whether it is all NaN, and its neighbours need to know.
+        if dim in VERTICAL_UNITS and any(other != dim for other in self.halos):
+            return False
+        return any(_spans(self.before, name, dim) for name in self.inputs) and all(
+            _spans(self.after, name, dim) for name in self.outputs
+        )
+
+    def compute(self, window: Window, arrays: Arrays) -> Arrays:
+        """The outputs over the whole of `window`, halo included."""
+        if self.step.kernel is None:
+            return {}
+        tile = Tile(self.before, window, arrays)
+        returned = self.step.kernel(tile)
+        results = dict(returned) if isinstance(returned, Mapping) else dict.fromkeys(self.outputs, returned)
+        for name, item in self.outputs.items():
+            shape = tuple(part.stop - part.start for part in self.after.region(name, window))
+            if name not in results or np.shape(results[name]) != shape:
+                raise VolprocError(
+                    f"The kernel of {self.name} must return `{name}` with the shape {shape}, halo included. "
+                    f"It returned {np.shape(results[name]) if name in results else 'no such output'}."
+                )
+            results[name] = np.asarray(results[name], item.dtype)
+            if self.step.kind != "transform" and not item.is_coord and tile.unusable is not None:
+                results[name] = self._masked(tile, item, results[name])
+        return {name: results[name] for name in self.outputs}
+
+    def _masked(self, tile: Tile, item: Field, values: np.ndarray) -> np.ndarray:
+        assert tile.unusable is not None
+        dims = self.before.dims
+        if item.dims[-len(dims) :] == dims:
+            where = tile.unusable
+        elif set(dims[:-1]) <= set(item.dims):
+            where = ~tile.live[tuple(slice(None) if dim in dims[:-1] else None for dim in item.dims)]
+        else:
+            return values
+        restore = self.step.kind == "filter" and item.dims == dims
+        fill = tile[self.before.main] if restore else np.nan if values.dtype.kind in "fc" else 0
+        return np.where(where, fill, values).astype(values.dtype, copy=False)
+
+
+def _spans(grid: Grid, name: str, dim: str) -> bool:
+    return any(grid.base(own)[0] == dim for own in grid.fields[name].dims)

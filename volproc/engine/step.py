@@ -1,0 +1,77 @@
+"""What an operator tells the engine: a kernel, its footprint, and what it returns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import Any, Literal
+
+import numpy as np
+
+from volproc.engine.tile import Tile
+from volproc.model.grid import Field
+
+
+@dataclass(frozen=True)
+class Halo:
+    """How many items a kernel looks back and ahead along one dimension.
+
+    `after` is `before` unless given. Windows start on a multiple of `align`, as decimation needs.
+    """
+
+    before: int
+    after: int | None = None
+    align: int = 1
+
+    @property
+    def reach(self) -> tuple[int, int]:
+        return self.before, self.before if self.after is None else self.after
+
+
+class Whole(Enum):
+    """The footprint of a kernel that needs all of a dimension."""
+
+    WHOLE = "whole"
+
+
+WHOLE = Whole.WHOLE
+
+
+@dataclass(frozen=True, kw_only=True)
+class Step:
+    """An operator, worked out for one grid and one set of options.
+
+    The kernel treats the edges of its tile as the edges of the volume. The engine cuts the halo off.
+    """
+
+    kernel: Callable[[Tile], np.ndarray | Mapping[str, np.ndarray]] | None = None
+    """Returns the one output, or each by name. A step that only sets labels has no kernel."""
+
+    footprint: Mapping[str, Halo | Whole] = field(default_factory=dict)
+    """Along a dimension that is left out, items are independent."""
+
+    kind: Literal["filter", "attribute", "transform"] = "filter"
+    """What becomes of traces that are not live, and of samples that are not finite. A filter leaves them
+    as they were, and an attribute is NaN there. A transform's kernel decides for itself."""
+
+    outputs: Mapping[str, Field] | None = None
+    """The variables that replace the inputs. By default, the samples keep their name and dimensions."""
+
+    inputs: tuple[str, ...] | None = None
+    """The variables that the kernel consumes. By default, the samples."""
+
+    needs: tuple[str, ...] = ()
+    """Coordinates that the kernel reads, besides `live`."""
+
+    labels: Mapping[str, Field] = field(default_factory=dict)
+    """Coordinates to add or replace, those of new dimensions among them."""
+
+    removes: tuple[str, ...] = ()
+    """Dimensions and coordinates that the result no longer has."""
+
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+    """Attributes to set on the result. None removes one."""
+
+    scratch: float = 0.0
+    """The kernel's working memory beside its input and output, as a multiple of its input."""

@@ -1,0 +1,55 @@
+"""Writing tiles to a store: from a source through fused steps, or from any xarray."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from volproc.engine.blocks import existing_edges, map_tiles
+from volproc.engine.stage import Stage
+from volproc.engine.tiling import TILE_BYTES, Tiling, choose_tiling
+from volproc.jobs.tasks import run_blocks, run_each
+from volproc.model.grid import Grid, Window
+from volproc.model.location import Location
+from volproc.model.source import Source
+from volproc.store.layout import chunk_lengths
+from volproc.store.writer import TileWriter, writing
+
+
+def run_stage(source: Source, tiling: Tiling, output: Location, overwrite: bool, label: str) -> int:
+    """One task for each tile, with no data between tasks. Returns the bytes written."""
+    with writing(output, tiling.stage.after, tiling.lengths, overwrite) as writer:
+        return sum(run_each(_run_tile, (source, tiling.stage, writer), tiling.tiles(), label))
+
+
+def _run_tile(job: tuple[Source, Stage, TileWriter], tile: Window) -> int:
+    source, stage, writer = job
+    arrays = source.read(stage.windows(tile)[0], stage.before.bulk)
+    return writer.write(tile, stage.compute(tile, arrays))
+
+
+def save_dataset(dataset: xr.Dataset, output: Location, overwrite: bool) -> int:
+    grid = Grid.of(dataset)
+    # A single number has no tiles, and is kept with the labels.
+    scalars = [name for name in grid.bulk if not grid.fields[name].dims]
+    held = {name: replace(grid.fields[name], values=dataset.variables[name].values) for name in scalars}
+    grid = replace(grid, fields={**grid.fields, **held})
+    tiling = regular_tiling(dataset, Stage(grid))
+    edges = {dim: tiling.edges(dim) for dim in tiling.lengths}
+    with writing(output, grid, tiling.lengths, overwrite) as writer:
+        return sum(
+            run_blocks(map_tiles(writer.write, dataset, grid.bulk, tiling.stage, edges, "save"), "Saving")
+        )
+
+
+def regular_tiling(dataset: xr.Dataset, stage: Stage, budget: float = np.inf) -> Tiling:
+    """The data's own chunks if they make good shards, which spares a rechunk."""
+    edges = existing_edges(dataset, stage.before.bulk, stage)
+    own = Tiling(stage, {dim: edges[dim][1] for dim in stage.cuttable if dim in edges})
+    quanta = chunk_lengths(stage.before, stage.cuttable)
+    fits = TILE_BYTES / 8 <= own.tile_bytes <= 2 * TILE_BYTES and own.memory <= budget
+    if fits and all(own.edges(dim) == edges[dim] and n % quanta[dim] == 0 for dim, n in own.lengths.items()):
+        return own
+    return choose_tiling(stage, budget)

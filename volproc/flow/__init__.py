@@ -1,0 +1,1 @@
+"""Steps from text, fused into stages and run from store to store."""

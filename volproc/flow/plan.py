@@ -1,0 +1,134 @@
+"""Fusing steps into stages, and describing the job that they make."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from volproc.engine.bound import BoundStep
+from volproc.engine.stage import Stage
+from volproc.engine.tiling import Tiling, choose_tiling
+from volproc.flow.steps import Call
+from volproc.model.errors import VolprocError, plural, size_text
+from volproc.model.grid import Grid
+from volproc.model.source import Source
+
+# A step joins a stage while that at most doubles the work in halos, and its tasks stay this small.
+_FUSED_OVERHEAD = 2.0
+_FUSED_MEMORY = 2**30
+
+
+@dataclass(frozen=True)
+class StagePlan:
+    """One pass over the data."""
+
+    steps: tuple[str, ...]
+    tiles: int
+    tile: Mapping[str, int]
+    """The tile's length along each dimension."""
+    halo: Mapping[str, tuple[int, int]]
+    """The items before and after a tile that its task also reads."""
+    overhead: float
+    """The share of the volume that is read and computed again in halos."""
+    memory: int
+    """The estimated peak of one task, in bytes."""
+    output_bytes: int
+    """Before compression."""
+
+
+@dataclass(frozen=True, repr=False)
+class Plan:
+    """What a job will do. Print it for a summary."""
+
+    input: str
+    stages: tuple[StagePlan, ...]
+    output: str
+
+    def __repr__(self) -> str:
+        lines = [f"Input    {self.input}"]
+        for number, stage in enumerate(self.stages, 1):
+            halo = ", ".join(
+                f"{dim} {low if low == high else f'{low} and {high}'}"
+                for dim, (low, high) in stage.halo.items()
+            )
+            lines += [
+                f"Stage {number} of {len(self.stages)}",
+                *(f"  {'steps' if not i else '':17}{step}" for i, step in enumerate(stage.steps or ["copy"])),
+                f"  {'tiles':17}{stage.tiles:,} of {_shape(stage.tile)}",
+                f"  {'halo':17}{halo or 'none'}; overhead {stage.overhead:.1%}",
+                f"  {'memory per task':17}{size_text(stage.memory)}",
+            ]
+            if number < len(self.stages):
+                lines.append(f"  {'temporary store':17}{size_text(stage.output_bytes)} before compression")
+        size = size_text(self.stages[-1].output_bytes)
+        return "\n".join([*lines, f"Output   {self.output}; size {size} before compression"])
+
+
+def fuse(source: Source, calls: Sequence[Call], budget: int) -> list[Tiling]:
+    """The stages of a flow, each with its tiles. Reads no samples."""
+    stages: list[Tiling] = []
+    for step in _bound(source.grid, calls):
+        alone = choose_tiling(Stage(step.before, (step,)), budget, None if stages else source.cut_cost)
+        joined = stages and _joined(stages[-1], alone, budget, source.cut_cost if len(stages) == 1 else {})
+        stages[-1 if joined else len(stages) :] = [joined or alone]
+    return stages or [choose_tiling(Stage(source.grid), budget, source.cut_cost)]
+
+
+def _bound(grid: Grid, calls: Sequence[Call]) -> list[BoundStep]:
+    steps = []
+    for number, call in enumerate(calls, 1):
+        try:
+            steps.append(call.operator.bind(grid, call.options))
+            grid = steps[-1].after
+        except VolprocError as error:
+            raise VolprocError(f"Step {number}: {error}") from None
+    return steps
+
+
+def _joined(first: Tiling, second: Tiling, budget: int, cut_cost: Mapping[str, int]) -> Tiling | None:
+    try:
+        both = choose_tiling(
+            Stage(first.stage.before, first.stage.steps + second.stage.steps), budget, cut_cost
+        )
+    except VolprocError:
+        return None
+    # Every step of a stage works through the halos of those that follow it.
+    if both.overhead > max(_FUSED_OVERHEAD, 1.05 * first.overhead):
+        return None
+    return both if both.memory <= max(_FUSED_MEMORY, 1.5 * first.memory, 1.5 * second.memory) else None
+
+
+def describe(stages: Sequence[Tiling]) -> Plan:
+    described = []
+    for tiling in stages:
+        stage, sizes = tiling.stage, tiling.stage.before.sizes
+        dims = stage.before.ordered(
+            tuple({stage.before.base(dim)[0]: None for dim in _data_dims(stage.before)})
+        )
+        described.append(
+            StagePlan(
+                steps=tuple(step.text for step in stage.steps),
+                tiles=tiling.count,
+                tile={dim: tiling.lengths.get(dim, sizes[dim]) for dim in dims},
+                halo={dim: stage.halo(dim) for dim in stage.cuttable if any(stage.halo(dim))},
+                overhead=tiling.overhead - 1,
+                memory=tiling.memory,
+                output_bytes=sum(map(stage.after.nbytes, stage.after.fields)),
+            )
+        )
+    return Plan(summary(stages[0].stage.before), tuple(described), summary(stages[-1].stage.after))
+
+
+def summary(grid: Grid) -> str:
+    names = grid.data_names
+    if len({grid.fields[name].dims for name in names}) > 1:
+        return f"{plural(len(names), 'variable')} ({', '.join(names)})"
+    return f"{', '.join(names)}, {_shape({dim: grid.sizes[dim] for dim in _data_dims(grid)})}"
+
+
+def _data_dims(grid: Grid) -> list[str]:
+    return list({dim: None for name in grid.data_names for dim in grid.fields[name].dims})
+
+
+def _shape(sizes: Mapping[str, int]) -> str:
+    return " × ".join(f"{size:,} {dim}" for dim, size in sizes.items())

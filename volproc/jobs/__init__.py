@@ -1,0 +1,1 @@
+"""Where Dask tasks run, and their progress."""

@@ -1,0 +1,1 @@
+"""Suppression of coherent noise before stack."""

@@ -1,0 +1,1 @@
+"""Pictures in the field's conventions."""

@@ -1,0 +1,1 @@
+"""SEG-Y and SU: bytes to traces and headers, and back."""

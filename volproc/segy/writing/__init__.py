@@ -1,0 +1,1 @@
+"""Volumes back to SEG-Y and SU."""

@@ -1,0 +1,62 @@
+"""Land shot records: reflections under dispersive ground roll."""
+
+import numpy as np
+import xarray as xr
+
+from volproc.synthetic.events import band_limited_noise, ricker
+
+
+def land_shots(
+    shots: int = 1,
+    channels: int = 96,
+    spacing: float = 20.0,
+    samples: int = 1250,
+    interval: float = 2.0,
+    seed: int = 0,
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """The signal and the ground roll of split spreads. The noise is 12 dB above the signal.
+
+    It lies below 20 Hz, between 250 and 900 m/s, and is spatially aliased at the default spacing.
+    """
+    rng = np.random.default_rng(seed)
+    times = interval * np.arange(samples)
+    offsets = spacing * (np.arange(channels) - (channels - 1) / 2)
+    signal = 0.02 * band_limited_noise(rng, (shots, channels, samples), interval, 35)
+    for zero_offset in np.arange(250, times[-1] - 100, 170):
+        velocity = 1700 + 0.55 * zero_offset
+        strength = rng.choice([-1, 1]) * rng.uniform(0.6, 1) * np.exp(-zero_offset / 2500)
+        for shot in range(shots):
+            arrival = np.hypot(zero_offset + 3 * shot, 1000 * offsets / velocity)
+            signal[shot] += strength * ricker(times - arrival[:, None], 28)
+    noise = np.stack(
+        [_ground_roll(offsets, samples, interval, rng.uniform(0.95, 1.05)) for _ in range(shots)]
+    )
+    noise *= 10 ** (12 / 20) * signal.std() / noise.std()
+    source = 5000 + 2 * spacing * np.arange(shots)[:, None] + np.zeros(channels)
+    across = ("shot", "channel")
+    coords = {
+        "shot": 101 + np.arange(shots),
+        "channel": 1 + np.arange(channels),
+        "time": ("time", times, {"units": "ms"}),
+        "offset": (across, np.tile(offsets, (shots, 1)), {"units": "m"}),
+        "source_x": (across, source, {"units": "m"}),
+        "group_x": (across, source + offsets, {"units": "m"}),
+    }
+    first, second = (
+        xr.DataArray(part.astype(np.float32), coords, (*across, "time"), "amplitude")
+        for part in (signal, noise)
+    )
+    return first, second
+
+
+def _ground_roll(offsets: np.ndarray, samples: int, interval: float, speed: float) -> np.ndarray:
+    """Two modes whose phase velocities fall with frequency, built in the frequency domain."""
+    length = 8 * samples  # so that slow arrivals past the record do not wrap into it
+    frequency = np.fft.rfftfreq(length, interval / 1000)
+    distance = np.abs(offsets)[:, None]
+    spectrum = np.zeros((len(offsets), len(frequency)), complex)
+    for slowest, fastest, peak, strength in ((360, 640, 10, 1.0), (600, 850, 13, 0.4)):
+        velocity = speed * (slowest + (fastest - slowest) * np.exp(-frequency / 12))
+        band = strength * np.exp(-(((frequency - peak) / 3.5) ** 2))
+        spectrum += band * np.exp(-2j * np.pi * frequency * (distance / velocity + 0.04))
+    return np.asarray(np.fft.irfft(spectrum / np.sqrt(distance + 100), length)[:, :samples])
