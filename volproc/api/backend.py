@@ -49,6 +49,4 @@ class _Array(BackendArray):
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
         support = indexing.IndexingSupport.BASIC
-        return np.asarray(
-            indexing.explicit_indexing_adapter(key, self.shape, support, self.array.__getitem__)
-        )
+        return np.asarray(indexing.explicit_indexing_adapter(key, self.shape, support, self.array.__getitem__))

@@ -18,9 +18,7 @@ from volproc.store.shards import compress
 _CHUNK_TRACES, _CHUNK_SAMPLES = 256, 128
 
 
-def info(
-    path: PathLike, *, storage_options: Mapping[str, Any] | None = None, **reading: Any
-) -> dict[str, Any]:
+def info(path: PathLike, *, storage_options: Mapping[str, Any] | None = None, **reading: Any) -> dict[str, Any]:
     """What `volproc info --json` prints. It takes the options of `volproc.open`, and samples a large file."""
     location, options = Location.of(path, storage_options), ReadOptions.checked(reading)
     if location.is_folder():
@@ -47,17 +45,10 @@ def _store_facts(location: Location, options: ReadOptions) -> dict[str, Any]:
         "variables": {
             name: dict(zip(grid.fields[name].dims, grid.shape(name), strict=True)) for name in grid.data_names
         },
-        "axes": {
-            dim: describe_axis(grid.held(dim) if dim in numbered else np.arange(grid.sizes[dim]))
-            for dim in dims
-        },
+        "axes": {dim: describe_axis(grid.held(dim) if dim in numbered else np.arange(grid.sizes[dim])) for dim in dims},
         "units": next((units for dim, units in VERTICAL_UNITS.items() if dim in grid.sizes), None),
-        "coordinates": [
-            name for name, item in grid.fields.items() if item.is_coord and name not in grid.sizes
-        ],
-        "shard": {
-            dim: min(length, grid.sizes[dim]) for dim, length in source.chunks.items() if dim != "header_byte"
-        },
+        "coordinates": [name for name, item in grid.fields.items() if item.is_coord and name not in grid.sizes],
+        "shard": {dim: min(length, grid.sizes[dim]) for dim, length in source.chunks.items() if dim != "header_byte"},
         "uncompressed_bytes": sum(map(grid.nbytes, grid.fields)),
         "history": history.entries(grid.attrs),
     }

@@ -59,9 +59,7 @@ def run(
         The options of `volproc.open`.
     """
     resources = Resources(workers, scheduler, memory, progress)
-    run_job(
-        source, output, calls_of(steps, flow, storage_options), overwrite, resources, storage_options, reading
-    )
+    run_job(source, output, calls_of(steps, flow, storage_options), overwrite, resources, storage_options, reading)
 
 
 def plan(

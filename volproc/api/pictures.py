@@ -34,13 +34,9 @@ def plot_files(
     for given in filter(None, (path, against)):
         locations = locate(given, storage_options)
         refuse_input_as_output(output, locations)
-        volumes.append(
-            open_lazily(open_source(locations, ReadOptions() if locations[0].is_folder() else options))
-        )
+        volumes.append(open_lazily(open_source(locations, ReadOptions() if locations[0].is_folder() else options)))
         names.append(locations[0].name)
-    figure = draw(
-        volumes[0], volumes[1] if against else None, variable, clip, gain, select, (names[0], names[-1])
-    )
+    figure = draw(volumes[0], volumes[1] if against else None, variable, clip, gain, select, (names[0], names[-1]))
     buffer = io.BytesIO()
     figure.savefig(buffer, format=kind)
     output.write([buffer.getvalue()])

@@ -72,13 +72,9 @@ def open_source(locations: Sequence[Location], options: ReadOptions) -> Source:
     if len(locations) > 1 or not locations[0].is_folder():
         return open_segy(locations, options)
     source = open_store(locations[0], options.domain)
-    unused = [
-        name for name, value in options.given().items() if name != "domain" or value not in source.grid.sizes
-    ]
+    unused = [name for name, value in options.given().items() if name != "domain" or value not in source.grid.sizes]
     if unused:
-        raise VolprocError(
-            f"{locations[0]} is a store, and `{unused[0]}` is for reading SEG-Y or SU. Leave it out."
-        )
+        raise VolprocError(f"{locations[0]} is a store, and `{unused[0]}` is for reading SEG-Y or SU. Leave it out.")
     return source
 
 

@@ -50,9 +50,7 @@ def save(
     """
     dataset, output = as_dataset(data), Location.of(path, storage_options)
     if output.name.lower().endswith(SEGY_SUFFIXES):
-        raise VolprocError(
-            f"{output} is named like SEG-Y, and save writes Zarr. Use volproc.export, or another name."
-        )
+        raise VolprocError(f"{output} is named like SEG-Y, and save writes Zarr. Use volproc.export, or another name.")
     refuse_input_as_output(output, inputs_of(dataset))
     save_dataset(dataset, output, overwrite)
 
@@ -80,9 +78,7 @@ def export(
     endian
         By default, big for SEG-Y and little for SU, unless the original is being written again.
     """
-    export_to(
-        as_dataset(data), Location.of(path, storage_options), variable, format, endian, overwrite, Resources()
-    )
+    export_to(as_dataset(data), Location.of(path, storage_options), variable, format, endian, overwrite, Resources())
 
 
 def check_export_path(output: Location, overwrite: bool) -> None:
@@ -124,9 +120,7 @@ def export_to(
         if asked:
             raise
         # Plain arithmetic leaves no history, so only the samples show that they are no longer integers.
-        notes = _write(
-            dataset, choose_target(grid, target.kind, IEEE, endian, traces, False), output, resources
-        )
+        notes = _write(dataset, choose_target(grid, target.kind, IEEE, endian, traces, False), output, resources)
     for note, count in (+notes).items():
         warn(f"{output}: {_NOTES[note].format(f'{count:,}')}")
     if grid.sizes.get("header_byte", HEADER_BYTES) > target.header_bytes:
@@ -172,7 +166,8 @@ def _partial_file(output: Location, size: int, target: Target) -> Iterator[str]:
     os.makedirs(folder, exist_ok=True)
     if size > (free := shutil.disk_usage(folder).free):
         raise VolprocError(
-            f"{plural(target.traces, 'trace')} need {size_text(size)}, and {folder} has {size_text(free)} free. Make room."
+            f"{plural(target.traces, 'trace')} need {size_text(size)}, and {folder} has {size_text(free)} free. "
+            "Make room, or export elsewhere."
         )
     path = os.path.join(folder, f".{output.name}.{os.urandom(4).hex()}.partial")
     try:

@@ -115,9 +115,7 @@ def export(source: str, output: str, storage_options: dict[str, Any] | None, **o
     refuse_input_as_output(target, [Location.of(source, storage_options)])
     check_export_path(target, options["overwrite"])
     with resources.running():
-        traces = export_to(
-            open(source, storage_options=storage_options), target, resources=resources, **options
-        )
+        traces = export_to(open(source, storage_options=storage_options), target, resources=resources, **options)
     click.echo(f"Wrote {target}: {plural(traces, 'trace')}")
 
 
@@ -133,14 +131,10 @@ _PLACES = ("inline", "crossline", "cdp", "shot", "time", "depth")
 @click.option("--shot", type=float, metavar="N")
 @click.option("--time", type=float, metavar="MS")
 @click.option("--depth", type=float, metavar="M")
-@click.option(
-    "--against", metavar="OTHER", help="The data before a process: draws before, after and difference."
-)
+@click.option("--against", metavar="OTHER", help="The data before a process: draws before, after and difference.")
 @click.option("--variable", help="Which one to draw, where there are several.")
 @click.option("--clip", default=98.0, show_default=True, help="The percentile at which colours saturate.")
-@click.option(
-    "--gain/--no-gain", default=None, help="Even out amplitudes for display. By default, for gathers."
-)
+@click.option("--gain/--no-gain", default=None, help="Even out amplitudes for display. By default, for gathers.")
 @shared.reading
 def plot(
     path: str,
@@ -174,9 +168,7 @@ def ops(name: str | None) -> None:
 
 
 @volproc.command()
-@click.option(
-    "--out", default="volproc-demo", show_default=True, metavar="DIR", help="The folder to write to."
-)
+@click.option("--out", default="volproc-demo", show_default=True, metavar="DIR", help="The folder to write to.")
 @click.option("--workers", default=2, show_default=True, metavar="N", help="The size of the local cluster.")
 @shared.overwrite
 def demo(out: str, workers: int, overwrite: bool) -> None:

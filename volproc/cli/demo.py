@@ -29,23 +29,16 @@ _COMMANDS = (
 
 def run_demo(commands: click.Group, out: str, workers: int, overwrite: bool) -> None:
     folder = Path(out)
-    lines = [
-        [str(folder / word[1:]) if word[0] == "@" else word for word in shlex.split(line)]
-        for line in _COMMANDS
-    ]
+    lines = [[str(folder / word[1:]) if word[0] == "@" else word for word in shlex.split(line)] for line in _COMMANDS]
     outputs = {word[1:] for line in _COMMANDS for word in line.split() if word[0] == "@"}
     if not overwrite and any((folder / name).exists() for name in outputs):
-        raise VolprocError(
-            f"{folder} already holds the demo's files. Pass --overwrite, or choose another --out."
-        )
+        raise VolprocError(f"{folder} already holds the demo's files. Pass --overwrite, or choose another --out.")
     resources = Resources(workers=workers, progress=True)
     click.echo(f"Making shot records with ground roll, and a faulted cube, in {folder}")
     signal, noise = land_shots(shots=24)
     export(signal + noise, folder / "shots.sgy", format="ibm", overwrite=overwrite)
     export(faulted_cube(180, 220, 400), folder / "cube.sgy", format="ibm", overwrite=overwrite)
-    click.echo(
-        f"Starting a local Dask cluster of {workers} workers. The first run also compiles the kernels."
-    )
+    click.echo(f"Starting a local Dask cluster of {workers} workers. The first run also compiles the kernels.")
     with resources.running():
         for line in lines:
             click.echo(f"\n$ volproc {shlex.join(line)}")

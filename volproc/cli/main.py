@@ -45,9 +45,7 @@ def exit_code(arguments: Sequence[str] | None) -> int:
             if os.getenv("VOLPROC_DEBUG"):
                 raise
             place = f" ({error.filename})" if error.filename else ""
-            _tell(
-                f"Error: {error.strerror or error}{place}. Check the path, its permissions and the free space."
-            )
+            _tell(f"Error: {error.strerror or error}{place}. Check the path, its permissions and the free space.")
     return 1
 
 

@@ -15,9 +15,7 @@ if TYPE_CHECKING:
     from volproc.jobs.cluster import Resources
 
 
-def _pairs(
-    context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]
-) -> dict[str, Any] | None:
+def _pairs(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, Any] | None:
     """From `a=1,b=2` or a JSON object, given once or several times."""
     pairs: dict[str, Any] = {}
     for text in texts:
@@ -61,23 +59,17 @@ reading = _group(
     ),
     click.option("--interval", type=float, help="The sample interval in ms, or in m for depth."),
     click.option("--samples", type=int, help="The number of samples in a trace."),
-    click.option(
-        "--format", metavar="NAME", help="The sample format: ibm, ieee, int16 and so on, or its code."
-    ),
+    click.option("--format", metavar="NAME", help="The sample format: ibm, ieee, int16 and so on, or its code."),
     click.option("--endian", metavar="big|little|pairs", help="The byte order."),
     click.option("--domain", metavar="time|depth", help="The vertical axis."),
-    click.option(
-        "--duplicates", metavar="first|last|mean|keep", help="For a stack with two traces in one bin."
-    ),
+    click.option("--duplicates", metavar="first|last|mean|keep", help="For a stack with two traces in one bin."),
     click.option("--geometry", metavar="KIND", help="cube, line, shots, cmp_gathers, bin_gathers or traces."),
     click.option("--salvage", is_flag=True, help="Read the whole traces of a file that ends inside one."),
     storage,
 )
 cluster = _group(
     click.option("--workers", type=int, metavar="N", help="Run on a local cluster of N processes."),
-    click.option(
-        "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster. Also DASK_SCHEDULER_ADDRESS."
-    ),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster. Also DASK_SCHEDULER_ADDRESS."),
     click.option("--memory", metavar="SIZE", help="For data in each process, such as 2GB."),
 )
 overwrite = click.option("--overwrite", is_flag=True, help="Replace an existing output.")

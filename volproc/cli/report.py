@@ -19,13 +19,7 @@ def _row(title: str, text: object) -> str:
 
 def _axes(facts: Facts) -> Iterator[str]:
     for name, axis in facts["axes"].items():
-        step = (
-            f"in steps of {axis['step']:.10g}"
-            if axis["step"]
-            else "in uneven steps"
-            if axis["count"] > 1
-            else ""
-        )
+        step = f"in steps of {axis['step']:.10g}" if axis["step"] else "in uneven steps" if axis["count"] > 1 else ""
         units = f" {facts['units']}" if name.startswith(("time", "depth")) else ""
         yield _row(
             name,
@@ -94,9 +88,7 @@ def _geometry(facts: Facts) -> Iterator[str]:
     yield from _axes(facts)
     if fold := facts["fold"]:
         spread = (
-            f"{fold['min']} to {fold['max']}, mean {fold['mean']:.1f}"
-            if fold["min"] != fold["max"]
-            else fold["max"]
+            f"{fold['min']} to {fold['max']}, mean {fold['mean']:.1f}" if fold["min"] != fold["max"] else fold["max"]
         )
         yield _row("fold", f"{spread}; {facts['fill']:.0%} of the grid is filled")
     if bins := facts["bins"]:

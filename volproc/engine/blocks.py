@@ -52,9 +52,7 @@ def map_tiles(
         arguments += [da.arange(len(cuts) - 1, chunks=1), (dim,)]
     for name in names:
         data, chunks = dataset.variables[name].data, chunks_of(grid, name, edges)
-        array = (
-            data.rechunk(chunks) if isinstance(data, da.Array) else da.from_array(data, chunks, name=False)
-        )
+        array = data.rechunk(chunks) if isinstance(data, da.Array) else da.from_array(data, chunks, name=False)
         depth = {}
         for axis, dim in enumerate(grid.fields[name].dims):
             base, factor = grid.base(dim)
@@ -96,9 +94,7 @@ def existing_edges(dataset: xr.Dataset, names: Sequence[str], stage: Stage) -> d
         for dim, chunks in dataset.variables[name].chunksizes.items():
             base, factor = grid.base(str(dim))
             if base not in edges and base in stage.cuttable:
-                edges[base] = usable_edges(
-                    stage, base, [n * factor for n in itertools.accumulate(chunks[:-1])]
-                )
+                edges[base] = usable_edges(stage, base, [n * factor for n in itertools.accumulate(chunks[:-1])])
     return {dim: cuts for dim, cuts in edges.items() if len(cuts) > 2}
 
 

@@ -50,25 +50,18 @@ class BoundStep:
         kept = {
             name: item
             for name, item in self.before.fields.items()
-            if name not in (*self.inputs, *self.outputs, *step.removes)
-            and not set(item.dims) & {*step.removes}
+            if name not in (*self.inputs, *self.outputs, *step.removes) and not set(item.dims) & {*step.removes}
         }
         fields = {**self.outputs, **kept, **step.labels}
         sizes = dict(self.before.sizes)
-        sizes.update(
-            {dim: np.shape(item.values)[0] for dim, item in step.labels.items() if item.dims == (dim,)}
-        )  # type: ignore[arg-type]
+        for dim, item in step.labels.items():
+            if item.dims == (dim,) and item.values is not None:
+                sizes[dim] = len(item.values)
         used = {dim for item in fields.values() for dim in item.dims}
         if unknown := used - sizes.keys():
-            raise VolprocError(
-                f"{self.name} returns the new dimension `{min(unknown)}`. Give it in `labels`."
-            )
-        attrs = {
-            key: value for key, value in {**self.before.attrs, **step.attrs}.items() if value is not None
-        }
-        return Grid(
-            {d: n for d, n in sizes.items() if d in used}, fields, history.with_entry(attrs, self.text)
-        )
+            raise VolprocError(f"{self.name} returns the new dimension `{min(unknown)}`. Give it in `labels`.")
+        attrs = {key: value for key, value in {**self.before.attrs, **step.attrs}.items() if value is not None}
+        return Grid({d: n for d, n in sizes.items() if d in used}, fields, history.with_entry(attrs, self.text))
 
     @cached_property
     def halos(self) -> dict[str, Halo]:

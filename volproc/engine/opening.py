@@ -67,9 +67,7 @@ def natural_tiling(source: Source) -> Tiling:
     stage, sizes = Stage(source.grid), source.grid.sizes
     if not source.chunks:
         return choose_tiling(stage, cut_cost=source.cut_cost)
-    return Tiling(
-        stage, {dim: n for dim in stage.cuttable if (n := source.chunks.get(dim, sizes[dim])) < sizes[dim]}
-    )
+    return Tiling(stage, {dim: n for dim in stage.cuttable if (n := source.chunks.get(dim, sizes[dim])) < sizes[dim]})
 
 
 def open_lazily(source: Source) -> xr.Dataset:

@@ -43,9 +43,7 @@ class Options:
         positional = [name for name, p in self.parameters.items() if p.kind is p.POSITIONAL_OR_KEYWORD]
         named = dict(zip(positional, args, strict=False))
         if len(args) > len(positional) or named.keys() & given.keys():
-            raise VolprocError(
-                f"Give each option of {self.owner} once, by name: {', '.join(self.parameters)}."
-            )
+            raise VolprocError(f"Give each option of {self.owner} once, by name: {', '.join(self.parameters)}.")
         named.update(given)
         for name in named.keys() - self.parameters.keys():
             raise VolprocError(f"{self.owner} has no option {name!r}. {suggest(name, self.parameters)}")

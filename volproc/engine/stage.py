@@ -59,9 +59,7 @@ class Stage:
             grown = {}
             for dim, part in windows[0].items():
                 before, after = self._reach(step, dim)
-                grown[dim] = slice(
-                    max(part.start - before, 0), min(part.stop + after, self.before.sizes[dim])
-                )
+                grown[dim] = slice(max(part.start - before, 0), min(part.stop + after, self.before.sizes[dim]))
             windows.insert(0, grown)
         return windows
 
@@ -73,7 +71,7 @@ class Stage:
             bulk = step.after.bulk
             for name in list(arrays):
                 if name in bulk:
-                    arrays[name] = arrays[name][(*_within(step.after, name, inner, window), ...)]
+                    arrays[name] = arrays[name][_within(step.after, name, inner, window) or ...]
                 else:
                     del arrays[name]
         return arrays
@@ -91,16 +89,17 @@ class Stage:
         windows = self.windows(self.widest_tile(lengths))
         # A file's bytes stand beside the decoded window, and a shard's beside the tile.
         peaks = [(2 * held_bytes(self.before, windows[0]), "reading")]
-        for step, window in zip(self.steps, windows, strict=False):
+        for number, (step, window) in enumerate(zip(self.steps, windows, strict=False)):
             taken = sum(step.before.nbytes(name, window) for name in step.inputs)
             given = sum(step.after.nbytes(name, window) for name in step.outputs)
-            # Traces that are not live cost a cleaned copy of the input, its mask and a masked output.
-            masking = 1.25 * taken + (given if step.step.kind != "transform" else 0)
-            working = max(step.step.scratch * taken + 1.25 * taken, masking)
-            peaks.append((int(held_bytes(step.before, window) + given + working), step.name))
+            # Gaps cost a cleaned copy of the input, two masks and a masked output. Cutting a halo off costs a copy.
+            copies = 1.5 + (number > 0 and windows[number - 1] != window)
+            working = max(step.step.scratch * taken, given if step.step.kind != "transform" else 0)
+            peaks.append((int(held_bytes(step.before, window) + copies * taken + given + working), step.name))
         last = windows[-2] if self.steps else windows[-1]
         peaks.append((held_bytes(self.after, last) + held_bytes(self.after, windows[-1]), "writing"))
-        return max(peaks)
+        peak, doing = max(peaks)
+        return int(1.05 * peak), doing  # the rest is buffers of a few traces
 
 
 def held_bytes(grid: Grid, window: Window) -> int:

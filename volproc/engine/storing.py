@@ -39,9 +39,7 @@ def save_dataset(dataset: xr.Dataset, output: Location, overwrite: bool) -> int:
     tiling = regular_tiling(dataset, Stage(grid))
     edges = {dim: tiling.edges(dim) for dim in tiling.lengths}
     with writing(output, grid, tiling.lengths, overwrite) as writer:
-        return sum(
-            run_blocks(map_tiles(writer.write, dataset, grid.bulk, tiling.stage, edges, "save"), "Saving")
-        )
+        return sum(run_blocks(map_tiles(writer.write, dataset, grid.bulk, tiling.stage, edges, "save"), "Saving"))
 
 
 def regular_tiling(dataset: xr.Dataset, stage: Stage, budget: float = np.inf) -> Tiling:

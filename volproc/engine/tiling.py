@@ -58,9 +58,7 @@ class Tiling:
         return max(held_bytes(self.stage.before, tile), held_bytes(self.stage.after, tile))
 
 
-def choose_tiling(
-    stage: Stage, budget: float = math.inf, cut_cost: Mapping[str, int] | None = None
-) -> Tiling:
+def choose_tiling(stage: Stage, budget: float = math.inf, cut_cost: Mapping[str, int] | None = None) -> Tiling:
     """Shrink the tile, always along the dimension where a cut wastes least, until it is small enough."""
     quanta = chunk_lengths(stage.before, stage.cuttable)
     tiling = Tiling(stage, {})

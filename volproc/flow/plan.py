@@ -48,8 +48,7 @@ class Plan:
         lines = [f"Input    {self.input}"]
         for number, stage in enumerate(self.stages, 1):
             halo = ", ".join(
-                f"{dim} {low if low == high else f'{low} and {high}'}"
-                for dim, (low, high) in stage.halo.items()
+                f"{dim} {low if low == high else f'{low} and {high}'}" for dim, (low, high) in stage.halo.items()
             )
             lines += [
                 f"Stage {number} of {len(self.stages)}",
@@ -87,9 +86,7 @@ def _bound(grid: Grid, calls: Sequence[Call]) -> list[BoundStep]:
 
 def _joined(first: Tiling, second: Tiling, budget: int, cut_cost: Mapping[str, int]) -> Tiling | None:
     try:
-        both = choose_tiling(
-            Stage(first.stage.before, first.stage.steps + second.stage.steps), budget, cut_cost
-        )
+        both = choose_tiling(Stage(first.stage.before, first.stage.steps + second.stage.steps), budget, cut_cost)
     except VolprocError:
         return None
     # Every step of a stage works through the halos of those that follow it.
@@ -102,9 +99,7 @@ def describe(stages: Sequence[Tiling]) -> Plan:
     described = []
     for tiling in stages:
         stage, sizes = tiling.stage, tiling.stage.before.sizes
-        dims = stage.before.ordered(
-            tuple({stage.before.base(dim)[0]: None for dim in _data_dims(stage.before)})
-        )
+        dims = stage.before.ordered(tuple({stage.before.base(dim)[0]: None for dim in _data_dims(stage.before)}))
         described.append(
             StagePlan(
                 steps=tuple(step.text for step in stage.steps),

@@ -58,9 +58,7 @@ def read_flow(location: Location) -> list[StepSpec]:
             )
         flow = flow.get("steps")
     if not isinstance(flow, list) or not flow:
-        raise VolprocError(
-            f"{location} has no list of steps. Write `steps:`, then lines such as `- agc window=500`."
-        )
+        raise VolprocError(f"{location} has no list of steps. Write `steps:`, then lines such as `- agc window=500`.")
     return flow
 
 
@@ -72,9 +70,7 @@ def _from_text(step: str) -> tuple[str, dict[str, Any]]:
     for word in _words(rest):
         key, equals, value = word.partition("=")
         if not (key and equals and value):
-            raise VolprocError(
-                f"{word!r} in {step!r} is no option. Write each as name=value, and a list as [1,2]."
-            )
+            raise VolprocError(f"{word!r} in {step!r} is no option. Write each as name=value, and a list as [1,2].")
         key = key.replace("-", "_")
         if key in options:
             raise VolprocError(f"{name} is given {key} twice. Keep one.")
@@ -85,7 +81,7 @@ def _from_text(step: str) -> tuple[str, dict[str, Any]]:
 def _words(text: str) -> Iterator[str]:
     """Split at spaces, except inside brackets and quotes and around an equals sign."""
     word, depth = "", 0
-    for token in re.findall(r"""\s*=\s*|"(?:\\.|[^"\\])*"|'[^']*'|\s+|.""", text):
+    for token in re.findall(r"""\s*=\s*|"(?:\\.|[^"\\])*"|'[^']*'|\s+|.""", text.strip()):
         depth += (token in ("[", "{")) - (token in ("]", "}"))
         if token.isspace() and depth <= 0:
             yield word
@@ -101,9 +97,7 @@ def _from_mapping(step: Any) -> tuple[str, dict[str, Any]]:
         (name, options), *beside = step.items()
         # In YAML, options indented level with the name arrive beside it.
         if (options is None or (isinstance(options, Mapping) and not beside)) and isinstance(name, str):
-            return name, {
-                str(key).replace("-", "_"): value for key, value in (options or dict(beside)).items()
-            }
+            return name, {str(key).replace("-", "_"): value for key, value in (options or dict(beside)).items()}
         if isinstance(options, str) and not beside:
             return _from_text(f"{name} {options}")
     raise VolprocError(f"{str(step)[:80]} is no step. Write `agc window=500`, or `agc: {{window: 500}}`.")
@@ -116,9 +110,9 @@ def _load(text: str, where: str) -> Any:
         for event in yaml.parse(text, yaml.BaseLoader):
             depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
             if isinstance(event, yaml.AliasEvent) or getattr(event, "tag", None) or depth > _DEEPEST:
-                line = event.start_mark.line + 1
+                number = event.start_mark.line + 1 if event.start_mark else 1
                 raise VolprocError(
-                    f"{where}, line {line}: aliases, tags and deep nesting are not read. Write values out."
+                    f"{where}, line {number}: aliases, tags and deep nesting are not read. Write values out."
                 )
         return _value(yaml.compose(text, yaml.BaseLoader), where)
     except yaml.YAMLError as error:

@@ -110,8 +110,7 @@ def _connect(address: str) -> Client:
         return Client(address, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError) as error:
         raise VolprocError(
-            f"No Dask scheduler answers at {address} ({error}). "
-            "Check the address, or start one with `dask scheduler`."
+            f"No Dask scheduler answers at {address} ({error}). Check the address, or start one with `dask scheduler`."
         ) from None
 
 

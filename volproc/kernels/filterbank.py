@@ -81,9 +81,7 @@ def _batch(lengths: list[int]) -> int:
 
 
 @compiled
-def _split(
-    flat: np.ndarray, rows: int, count: int, taps: np.ndarray, low: np.ndarray, high: np.ndarray
-) -> None:
+def _split(flat: np.ndarray, rows: int, count: int, taps: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
     pairs = taps.shape[1] // 2
     kept = (count - 1) // 2 + pairs
     work = np.zeros((3, kept + pairs + 2 * LANES), np.float32)
@@ -112,9 +110,7 @@ def _split(
 
 
 @compiled
-def _merge(
-    low: np.ndarray, high: np.ndarray, rows: int, count: int, taps: np.ndarray, out: np.ndarray
-) -> None:
+def _merge(low: np.ndarray, high: np.ndarray, rows: int, count: int, taps: np.ndarray, out: np.ndarray) -> None:
     pairs = taps.shape[1] // 2
     kept = (count - 1) // 2 + pairs
     # Lanes past a row's end read the next row and are overwritten. The last rows have none, and are copied.
@@ -127,9 +123,7 @@ def _merge(
 
 
 @inlined
-def _merge_rows(
-    low: np.ndarray, high: np.ndarray, rows: int, count: int, taps: np.ndarray, out: np.ndarray
-) -> None:
+def _merge_rows(low: np.ndarray, high: np.ndarray, rows: int, count: int, taps: np.ndarray, out: np.ndarray) -> None:
     pairs = taps.shape[1] // 2
     kept = (count - 1) // 2 + pairs
     for row in range(rows):

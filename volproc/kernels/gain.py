@@ -19,7 +19,7 @@ def scale_for_squares(values: np.ndarray) -> np.float32:
     bits, peak = values.view(np.int32), np.int32(0)
     for i in range(len(bits)):
         peak = max(peak, np.int32(bits[i] & 0x7FFFFFFF))
-    return np.int32(min(298 - (peak >> 23), 254) << 23).view(np.float32)
+    return np.int32(min(298 - int(peak >> 23), 254) << 23).view(np.float32)
 
 
 @inlined

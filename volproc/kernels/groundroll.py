@@ -19,9 +19,9 @@ from volproc.kernels.rows import as_rows
 _EDGE = 1.15
 _NOISE_SCALES = 3
 # In periods of a scale's top frequency: how far its zone reaches past the cone, and the ramp after that.
-_MARGIN, _RAMP = 1.0, 1.0
+_MARGIN, _RAMP = 2.0, 1.0
 # In periods of the band's top: the noise is cut off between these distances from the cone.
-_GATE = (3.0, 6.0)
+_GATE = (2.0, 4.0)
 # Late in a record the reference holds ambient noise, so the correction for absorption stops at 20 dB.
 _MOST_GROWTH = np.log(100.0)
 _BATCH = 256

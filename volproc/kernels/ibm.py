@@ -50,8 +50,8 @@ def _encode(values: np.ndarray, swap: bool, words: np.ndarray) -> None:
         # Rounding cannot carry out of the fraction: it drops bits only where the top ones are zero.
         word = (exponent << 24) | ((mantissa + (1 << (shift - 1))) >> shift)
         if biased == 0:
-            word = 0
+            word = np.int64(0)
         if biased == 0x7FF:
-            word = 0x7FFFFFFF if mantissa == 1 << 52 else 0
+            word = np.int64(0x7FFFFFFF if mantissa == 1 << 52 else 0)
         signed = np.uint32(word | ((bits >> 32) & 0x80000000))
         words[i] = _swapped(signed) if swap else signed

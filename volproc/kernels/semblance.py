@@ -20,9 +20,7 @@ def semblance(cubes: np.ndarray, live: np.ndarray, halves: tuple[int, int, int])
 
 
 @compiled
-def _semblance(
-    cube: np.ndarray, live: np.ndarray, rows: int, columns: int, half: int, out: np.ndarray
-) -> None:
+def _semblance(cube: np.ndarray, live: np.ndarray, rows: int, columns: int, half: int, out: np.ndarray) -> None:
     height, width, count = cube.shape
     scale = scale_for_squares(cube.reshape(-1))
     # The sums down each column of the window are kept in a ring, so each is made once.

@@ -104,7 +104,7 @@ class Grid:
             raise VolprocError(f"`{name}` is needed before any data is read. Load it: data[{name!r}].load().")
         if values.shape != self.shape(name):
             values = np.broadcast_to(values, self.shape(name))
-        return values if window is None else values[(*self.region(name, window), ...)]
+        return values if window is None else values[self.region(name, window) or ...]
 
     def shape(self, name: str) -> tuple[int, ...]:
         return tuple(self.sizes[dim] for dim in self.fields[name].dims)
@@ -193,9 +193,7 @@ class Grid:
         if len(times) < 2:
             stated = self.fields[self.vertical].attrs.get("interval")
             if stated is None:
-                raise VolprocError(
-                    f"`{self.vertical}` has one sample, so it has no interval. Select a range."
-                )
+                raise VolprocError(f"`{self.vertical}` has one sample, so it has no interval. Select a range.")
             return float(stated)
         step = (times[-1] - times[0]) / (len(times) - 1)
         steps = np.diff(times)

@@ -160,6 +160,4 @@ def without_secrets(path: str) -> str:
 def refuse_input_as_output(output: Location, inputs: Iterable[Location]) -> None:
     for source in inputs:
         if output.overlaps(source):
-            raise VolprocError(
-                f"The output {output} would write over the input {source}. Choose another output path."
-            )
+            raise VolprocError(f"The output {output} would write over the input {source}. Choose another output path.")

@@ -27,9 +27,7 @@ def half_window(grid: Grid, window: float) -> int:
 
 def require_time(grid: Grid) -> None:
     if grid.vertical != "time":
-        raise VolprocError(
-            "This works on data in time, and the data is in depth. Run it before depth conversion."
-        )
+        raise VolprocError("This works on data in time, and the data is in depth. Run it before depth conversion.")
 
 
 def require_offsets(grid: Grid) -> None:
@@ -42,9 +40,7 @@ def require_offsets(grid: Grid) -> None:
 
 def find_wavelet(name: str) -> wavelets.Wavelet:
     if name not in wavelets.names():
-        families = (
-            "bl3, bl5, haar, db1-db38, sym2-sym20, coif1-coif17, bior1.1-bior6.8, rbio1.1-rbio6.8 and dmey"
-        )
+        families = "bl3, bl5, haar, db1-db38, sym2-sym20, coif1-coif17, bior1.1-bior6.8, rbio1.1-rbio6.8 and dmey"
         hint = suggest(name, wavelets.names())
         raise VolprocError(
             f"There is no wavelet {name!r}. {hint + ' ' if hint.startswith('Did') else ''}The wavelets are {families}."

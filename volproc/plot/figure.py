@@ -55,9 +55,7 @@ def draw(
     axes = iter(figure.subplots(1, count, squeeze=False, sharey=len(groups) == 1)[0])
     for group in groups:
         _draw_group(figure, {title: (next(axes), values) for title, values in group.items()}, clip, gain)
-    place = (
-        f"{dim} {_text(label)} {VERTICAL_UNITS.get(dim, '')}".strip() for dim, label in panel.place.items()
-    )
+    place = (f"{dim} {_text(label)} {VERTICAL_UNITS.get(dim, '')}".strip() for dim, label in panel.place.items())
     figure.suptitle(", ".join(place), parse_math=False)
     return figure
 
@@ -91,11 +89,7 @@ def _draw_group(
             _draw_line(axes, values)
     if first.ndim == 1:
         return
-    is_gather = (
-        first.name == "amplitude"
-        and first.dims[0] in VERTICAL_UNITS
-        and first.dims[1] in ("channel", "trace")
-    )
+    is_gather = first.name == "amplitude" and first.dims[0] in VERTICAL_UNITS and first.dims[1] in ("channel", "trace")
     gained = is_gather if gain is None else gain
     weights = _display_gain(first.values) if gained else 1.0
     colours = _colours(first.values * weights, first.attrs, clip)
@@ -144,9 +138,7 @@ def _label_axes(axes: Axes, values: xr.DataArray, image: Any) -> None:
         else:
             # Uneven labels are drawn one to a column, and named on the ticks.
             extent += [-0.5, len(labels) - 0.5]
-            axis.set_major_formatter(
-                FuncFormatter(lambda x, _, at=labels: _text(at[int(np.clip(x, 0, len(at) - 1))]))
-            )
+            axis.set_major_formatter(FuncFormatter(lambda x, _, at=labels: _text(at[int(np.clip(x, 0, len(at) - 1))])))
         if labels.dtype.kind != "f" or not np.allclose(steps, steps[:1]):
             axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
         axis.set_label_text(_axis_title(values[dim]), parse_math=False)

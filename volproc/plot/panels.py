@@ -59,9 +59,7 @@ _PLACES = ("inline", "crossline", "cdp", "shot", "time", "depth")
 
 def _select(array: xr.DataArray, dim: str, label: float) -> tuple[xr.DataArray, float]:
     if dim not in array.dims:
-        raise VolprocError(
-            f"The data has no `{dim}`. Select along one of: {', '.join(map(str, array.dims))}."
-        )
+        raise VolprocError(f"The data has no `{dim}`. Select along one of: {', '.join(map(str, array.dims))}.")
     labels = array[dim].values
     nearest = int(np.abs(labels - label).argmin())
     # Times fall between samples. Line and shot numbers must be exact.

@@ -18,10 +18,7 @@ class BinGrid:
     """The median distance between a trace's stated position and its place on the grid."""
 
     def position(self, labels: Mapping[str, float]) -> list[float]:
-        return [
-            float(v)
-            for v in self.origin + sum(labels[name] * vector for name, vector in self.vectors.items())
-        ]
+        return [float(v) for v in self.origin + sum(labels[name] * vector for name, vector in self.vectors.items())]
 
     def azimuth(self, name: str) -> float:
         """The direction in which an axis's numbers rise, in degrees clockwise from north."""

@@ -36,9 +36,7 @@ class Choice:
 class Survey:
     """The keys of a scan. `total` exceeds the scan's traces when it is only a sample."""
 
-    def __init__(
-        self, scan: Scan, labels: Mapping[str, HeaderField], sorting: int, total: int | None = None
-    ) -> None:
+    def __init__(self, scan: Scan, labels: Mapping[str, HeaderField], sorting: int, total: int | None = None) -> None:
         self.scan, self.labels, self.sorting = scan, labels, sorting
         self.total = total or scan.traces
         self.keys = {name: Key(scan.column(name)) for name in (*KEYS, "offset")}
@@ -52,9 +50,7 @@ class Survey:
         return self.bins if len(names) == 2 else self.keys[names[0]]
 
     def where(self, *names: str) -> str:
-        return " and ".join(
-            f"{name} (byte {self.labels[name].byte})" for name in names if name in self.labels
-        )
+        return " and ".join(f"{name} (byte {self.labels[name].byte})" for name in names if name in self.labels)
 
     def fill(self, geometry: str) -> float:
         cells = np.prod([float(self.keys[name].span) for name in GROUPED_BY[geometry]])
@@ -116,11 +112,7 @@ def _detect(survey: Survey, options: ReadOptions) -> Choice:
     misfits = {stack: survey.misfit(stack) for stack, is_set in likely.items() if is_set}
     stacks = [stack for stack, misfit in misfits.items() if misfit is None]
     gathers = [stack for stack in stacks if _are_gathers(survey, stack)]
-    shots = (
-        Choice("shots", f"{survey.where('shot', 'channel')} number the traces")
-        if _are_shots(survey)
-        else None
-    )
+    shots = Choice("shots", f"{survey.where('shot', 'channel')} number the traces") if _are_shots(survey) else None
 
     def stacked(stack: str) -> Choice:
         return Choice(stack, f"each trace has its own {survey.where(*GROUPED_BY[stack])}")
@@ -152,14 +144,11 @@ def _detect(survey: Survey, options: ReadOptions) -> Choice:
     for stack in stacks:
         if survey.group(stack).varies and (stack in few_repeats or options.duplicates):
             return stacked(stack)
-    stack, misfit = next(((stack, misfit) for stack, misfit in misfits.items() if misfit), (None, None))
-    if misfit and stack:
-        advice = f"--geometry {stack} (geometry=) makes a grid of just the numbers in use."
-        return Choice(
-            "traces",
-            "the keys make no usable grid",
-            f"{misfit} The file is read as a list of traces. {advice}",
-        )
+    for stack, misfit in misfits.items():
+        if misfit:
+            advice = f"--geometry {stack} (geometry=) makes a grid of just the numbers in use."
+            warning = f"{misfit} The file is read as a list of traces. {advice}"
+            return Choice("traces", "the keys make no usable grid", warning)
     return Choice("traces", "no standard key orders them")
 
 
@@ -180,14 +169,8 @@ def _are_line_numbers(survey: Survey) -> bool:
         return bool(inline.is_set and crossline.is_set and not cdp.varies and _are_gathers(survey, "cube"))
     # One line cut from a survey. A line number of 0 or 1 beside a running CDP is an ordinary 2-D line.
     if survey.bins.repeats:
-        return (
-            _are_gathers(survey, "cube")
-            and cdp.groups <= survey.bins.groups
-            and (fixed.is_set or not cdp.varies)
-        )
-    return (
-        bool(fixed.distinct[0] not in (0, 1) or (fixed.is_set and cdp.repeats)) and survey.fill("cube") >= 0.5
-    )
+        return _are_gathers(survey, "cube") and cdp.groups <= survey.bins.groups and (fixed.is_set or not cdp.varies)
+    return bool(fixed.distinct[0] not in (0, 1) or (fixed.is_set and cdp.repeats)) and survey.fill("cube") >= 0.5
 
 
 def _are_gathers(survey: Survey, stack: str) -> bool:
@@ -206,11 +189,7 @@ def _are_shots(survey: Survey) -> bool:
     if shot.and_(channel).repeats:
         # Channels are missing or repeat, as auxiliary ones do. Offsets must then make the case.
         numbered = shot.is_told_apart_by(channel) and shot.and_(channel).fold < 1.5
-        return (
-            shot.is_set
-            and shot.is_contiguous
-            and (shot.is_told_apart_by(offset) or (numbered and not cdp.varies))
-        )
+        return shot.is_set and shot.is_contiguous and (shot.is_told_apart_by(offset) or (numbered and not cdp.varies))
     if offset.varies or survey.sorting == _AS_RECORDED:
         return True
     if survey.sorting == _STACKED:

@@ -50,9 +50,7 @@ def describe(location: Location, options: ReadOptions) -> tuple[dict[str, Any], 
     ]
     try:
         choice = classify(survey, options)
-        axes = (
-            _estimated_axes(survey, choice.geometry) if sampled else _axes(survey, choice.geometry, options)
-        )
+        axes = _estimated_axes(survey, choice.geometry) if sampled else _axes(survey, choice.geometry, options)
     except VolprocError as error:
         choice, axes = (
             Choice("traces", "the keys are in doubt", str(error)),
@@ -158,10 +156,7 @@ def describe_axis(values: np.ndarray) -> dict[str, Any]:
 
 
 def _axes(survey: Survey, geometry: str, options: ReadOptions) -> dict[str, dict[str, Any]]:
-    return {
-        name: describe_axis(values)
-        for name, values in arrange(survey, geometry, options.duplicates).axes.items()
-    }
+    return {name: describe_axis(values) for name, values in arrange(survey, geometry, options.duplicates).axes.items()}
 
 
 def _estimated_axes(survey: Survey, geometry: str) -> dict[str, dict[str, Any]]:
@@ -169,8 +164,7 @@ def _estimated_axes(survey: Survey, geometry: str) -> dict[str, dict[str, Any]]:
         return {"trace": _axis(0, 1, survey.total)}
     keys = {name: survey.keys[name] for name in GROUPED_BY[geometry]}
     axes = {
-        name: _axis(key.distinct[0].item(), key.step, key.span, key.distinct[-1].item())
-        for name, key in keys.items()
+        name: _axis(key.distinct[0].item(), key.step, key.span, key.distinct[-1].item()) for name, key in keys.items()
     }
     if geometry not in ("cube", "line"):
         fold = int(np.bincount(survey.group(geometry).ranks).max())
@@ -196,8 +190,7 @@ def _map(bins: BinGrid, axes: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]
     names = list(bins.vectors)
     ends = [(0, 0), (0, 1), (1, 1), (1, 0)] if len(names) == 2 else [(0,), (1,)]
     corners = [
-        {name: axes[name]["last" if end else "first"] for name, end in zip(names, pick, strict=True)}
-        for pick in ends
+        {name: axes[name]["last" if end else "first"] for name, end in zip(names, pick, strict=True)} for pick in ends
     ]
     return {
         "size": {name: float(np.hypot(*bins.vectors[name]) * (axes[name]["step"] or 1)) for name in names},

@@ -129,11 +129,7 @@ def _starts(header: Layout) -> list[int]:
     starts += [base + found * TEXT_BYTES, base]
     limit = min(header.size, base + MOST_TEXT_RECORDS * TEXT_BYTES)
     starts = [start for start in dict.fromkeys(starts) if base <= start <= limit]
-    if (
-        found == 0
-        and header.revision < 2
-        and any(header.location.read(base, min(base + HEADER_BYTES, limit)))
-    ):
+    if found == 0 and header.revision < 2 and any(header.location.read(base, min(base + HEADER_BYTES, limit))):
         starts.sort(key=lambda start: start != base)
     return starts
 
@@ -170,11 +166,7 @@ def _explained(layout: Layout, options: ReadOptions) -> Layout:
     assert first is not None
     in_binary, in_trace = int(layout.binary(Binary.SAMPLES)), int(fields.SAMPLES.read(first, layout.endian))
     stated = _BYTE_ORDERS.get(int(binary_field(layout.head[layout.label :], Binary.BYTE_ORDER, "big")))
-    how = (
-        "the byte-order constant"
-        if stated == layout.endian
-        else "the only order that gives a valid format code"
-    )
+    how = "the byte-order constant" if stated == layout.endian else "the only order that gives a valid format code"
     sources = {in_trace: "the trace header", in_binary: "the binary header"}
     source = "given" if options.samples else f"from {sources.get(layout.samples, 'the revision 2 field')}"
     reasons = [
@@ -215,9 +207,7 @@ def _su_layout(location: Location, size: int, opening: bytes, options: ReadOptio
     # A count such as 1028 reads the same in both orders. Header values are small in the true one.
     layout = min(found, key=lambda layout: (bool(layout.leftover), _magnitude(layout, first)))
     how = "given" if options.endian else "the order in which the sample count leads to the next header"
-    return replace(
-        layout, reasons=("SU: there is no file header.", f"{_ENDIAN_NAMES[layout.endian]}: {how}.")
-    )
+    return replace(layout, reasons=("SU: there is no file header.", f"{_ENDIAN_NAMES[layout.endian]}: {how}."))
 
 
 def _magnitude(layout: Layout, header: np.ndarray) -> float:
@@ -258,17 +248,13 @@ def _cut_short(layout: Layout, allowed: bool, salvage: bool) -> Layout:
     advice = f"Pass --salvage (salvage=True) to read the {plural(layout.traces, 'whole trace')}."
     if not allowed:
         raise VolprocError(f"{fault} The copy may be incomplete. {advice}")
-    outcome = (
-        f"Only the {plural(layout.traces, 'whole trace')} before that can be read." if salvage else advice
-    )
+    outcome = f"Only the {plural(layout.traces, 'whole trace')} before that can be read." if salvage else advice
     return replace(layout, warnings=(f"{fault} {outcome}",))
 
 
 def _with_interval(layout: Layout, options: ReadOptions, lenient: bool) -> Layout:
     if options.interval:
-        return replace(
-            layout, interval=float(options.interval), reasons=(*layout.reasons, "Interval: given.")
-        )
+        return replace(layout, interval=float(options.interval), reasons=(*layout.reasons, "Interval: given."))
     places = dict.fromkeys([0, 1 % layout.traces, layout.traces // 2, layout.traces - 1])
     headers = (layout.header_at(layout.offset(trace)) for trace in places)
     in_traces = (int(fields.INTERVAL.read(header, layout.endian)) for header in headers if header is not None)
@@ -299,11 +285,7 @@ def _unreadable(location: Location, size: int, opening: bytes, headers: list[Lay
         return VolprocError(f"{location} states no number of samples. Give it with --samples (samples=).")
     if headers:
         return VolprocError(f"{location} has file headers and no traces. Copy or write it again.")
-    if (
-        len(opening) >= _HEAD
-        and opening[TEXT_BYTES:_HEAD].count(0) > 100
-        and text.is_text(opening[:TEXT_BYTES])
-    ):
+    if len(opening) >= _HEAD and opening[TEXT_BYTES:_HEAD].count(0) > 100 and text.is_text(opening[:TEXT_BYTES]):
         code = binary_field(opening, Binary.FORMAT, "big")
         return VolprocError(
             f"{location} states the sample format {code}, which does not exist. Give it with --format (format=), "

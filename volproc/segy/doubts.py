@@ -40,9 +40,7 @@ def about(layout: Layout, scan: Scan, options: ReadOptions) -> Iterator[str]:
 
 def _unnormalised_share(layout: Layout) -> float:
     """Among the samples of a few traces that are not zero, those whose fraction starts with a zero digit."""
-    traces = np.unique(
-        np.linspace(0, layout.traces - 1, 8 if layout.samples < 2**16 else 1).astype(int)
-    ).tolist()
+    traces = np.unique(np.linspace(0, layout.traces - 1, 8 if layout.samples < 2**16 else 1).astype(int)).tolist()
     rows = layout.read_runs([(trace, trace + 1) for trace in traces])[:, layout.header_bytes :]
     words = rows.view("<u4" if layout.endian == "little" else ">u4")
     words = words[(words & 0x7FFFFFFF != 0) & (words & 0xFFFFFF != 0)]

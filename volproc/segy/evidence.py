@@ -15,7 +15,9 @@ CONVINCING = 0.25
 def likeness(first: np.ndarray, other: np.ndarray) -> float:
     """From 0 to 1: the lesser of how many set bytes, and how many empty bytes, two headers share."""
     same, is_set = first == other, first != 0
-    return min(float(same[part].mean()) for part in (is_set, ~is_set) if part.any())
+    shared = min(float(same[part].mean()) for part in (is_set, ~is_set) if part.any())
+    # A blank header matches any run of zeros, so it never outweighs one that says something.
+    return shared if is_set.any() else min(shared, CONVINCING)
 
 
 def agreement(layout: Layout) -> float | None:
@@ -56,9 +58,7 @@ def refuse_uneven_traces(layout: Layout, trace: int) -> None:
     end = layout.offset(trace) + layout.header_bytes + length * layout.format.width
     following = layout.header_at(end)
     if end == layout.size - layout.trailer or (
-        following is not None
-        and _stated_samples(layout, following)
-        and likeness(first, following) >= CONVINCING
+        following is not None and _stated_samples(layout, following) and likeness(first, following) >= CONVINCING
     ):
         raise VolprocError(
             f"{layout.location} has traces of different lengths: trace 1 has {plural(layout.samples, 'sample')}, "

@@ -37,9 +37,7 @@ class HeaderField:
         return f"{self.byte}:{self.type}"
 
     def _dtype(self, endian: str) -> np.dtype:
-        return np.dtype("u4" if self.type == "ibm" else self.type).newbyteorder(
-            "<" if endian == "little" else ">"
-        )
+        return np.dtype("u4" if self.type == "ibm" else self.type).newbyteorder("<" if endian == "little" else ">")
 
     def read(self, headers: np.ndarray, endian: str) -> np.ndarray:
         """The field's value in each header. The last axis of `headers` holds their bytes."""
@@ -121,9 +119,7 @@ def standard_fields(kind: str) -> dict[int, HeaderField]:
 
 
 def reverse_byte_order(headers: np.ndarray, kind: str) -> np.ndarray:
-    order = [
-        item.byte - 1 + i for item in standard_fields(kind).values() for i in reversed(range(item.width))
-    ]
+    order = [item.byte - 1 + i for item in standard_fields(kind).values() for i in reversed(range(item.width))]
     return headers[..., [*order, *range(HEADER_BYTES, headers.shape[-1])]]
 
 

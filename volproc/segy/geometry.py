@@ -28,14 +28,12 @@ def arrange(survey: Survey, geometry: str, duplicates: str | None) -> Geometry:
     traces = np.arange(survey.scan.traces)
     repeats = np.empty((2, 0), np.int64)
     if geometry == "traces":
-        return Geometry(
-            {"trace": traces}, ("trace",), TraceIndex.of([len(traces)], [traces], traces), repeats
-        )
+        return Geometry({"trace": traces}, ("trace",), TraceIndex.of([len(traces)], [traces], traces), repeats)
     # Lines and CDPs that are missing are holes in the ground. Shots that are missing are just not there.
     regular = geometry != "shots" and survey.misfit(geometry) is None
     names = list(GROUPED_BY[geometry])
     group, channel = survey.group(geometry), survey.keys["channel"]
-    counted = []
+    counted: list[str] = []
     if geometry == "shots":
         is_numbered = not group.and_(channel).repeats and channel.groups <= 4 * np.bincount(group.ranks).max()
         # Channel numbers that run on from shot to shot would make the grid a diagonal.
@@ -64,9 +62,7 @@ def arrange(survey: Survey, geometry: str, duplicates: str | None) -> Geometry:
     return Geometry(axes, tuple(counted), TraceIndex.of(shape, places, traces), repeats)
 
 
-def _one_for_each_bin(
-    bins: np.ndarray, dead: np.ndarray, duplicates: str | None
-) -> tuple[np.ndarray, np.ndarray]:
+def _one_for_each_bin(bins: np.ndarray, dead: np.ndarray, duplicates: str | None) -> tuple[np.ndarray, np.ndarray]:
     order = np.arange(len(bins))
     if duplicates == "last":
         order = order[::-1]

@@ -48,16 +48,14 @@ class Key:
     @cached_property
     def is_contiguous(self) -> bool:
         """Whether the traces of each group follow each other, with a few exceptions at most."""
-        return 1 + np.count_nonzero(self.values[1:] != self.values[:-1]) <= 1.1 * self.groups
+        return 1 + int(np.count_nonzero(self.values[1:] != self.values[:-1])) <= 1.1 * self.groups
 
     def and_(self, other: Key) -> Key:
         return Key(self.ranks * other.groups + other.ranks) if other.varies else self
 
     def is_told_apart_by(self, other: Key) -> bool:
         """Whether the other key differs between most of the traces that share this one."""
-        return (
-            self.repeats > 0 and other.varies and self.and_(other).groups - self.groups >= 0.5 * self.repeats
-        )
+        return self.repeats > 0 and other.varies and self.and_(other).groups - self.groups >= 0.5 * self.repeats
 
     @cached_property
     def step(self) -> int | None:

@@ -26,14 +26,8 @@ def header_labels(layout: Layout, options: ReadOptions) -> dict[str, HeaderField
         # SU keeps floats here. Line numbers survive a conversion from SEG-Y, and are told by being small.
         header = layout.header_at(layout.start)
         assert header is not None
-        small = all(
-            abs(int(LABELS[name].read(header, layout.endian))) < 2**23 for name in ("inline", "crossline")
-        )
-        labels = {
-            name: f
-            for name, f in labels.items()
-            if f.byte < SU_PRIVATE or (small and name not in COORDINATES)
-        }
+        small = all(abs(int(LABELS[name].read(header, layout.endian))) < 2**23 for name in ("inline", "crossline"))
+        labels = {name: f for name, f in labels.items() if f.byte < SU_PRIVATE or (small and name not in COORDINATES)}
     return labels | {name: check_within(place, layout.header_bytes) for name, place in options.keys.items()}
 
 
@@ -57,12 +51,7 @@ def measured_labels(
     is_gathers = geometry not in ("cube", "line")
     present = {"cdp": has_cdp} | {end: is_set(end) or (spread and is_gathers) for end in ("source", "group")}
     found = {name: labels[name] for name in COORDINATES if present[name[:-2]] and name in labels}
-    if (
-        not has_cdp
-        and not is_gathers
-        and is_set("source")
-        and (not is_set("group") or pair("group") == pair("source"))
-    ):
+    if not has_cdp and not is_gathers and is_set("source") and (not is_set("group") or pair("group") == pair("source")):
         found |= {"cdp_x": labels["source_x"], "cdp_y": labels["source_y"]}
     return ({"offset": labels["offset"]} if scan.columns["offset"].any() else {}) | found
 
@@ -74,9 +63,7 @@ def coordinate_units(layout: Layout, scan: Scan, places: Mapping[str, HeaderFiel
     if not names or not len(codes) or int(codes[0]) not in _ANGLES:
         return "m"
     units, limit = _ANGLES[int(codes[0])]
-    largest = max(
-        np.abs(in_metres(name, places[name], scan.sample, layout.endian, 1)).max() for name in names
-    )
+    largest = max(np.abs(in_metres(name, places[name], scan.sample, layout.endian, 1)).max() for name in names)
     return units if largest <= limit else "m"
 
 
@@ -95,11 +82,6 @@ def bin_grid(
         return None
     if coordinate_units(layout, scan, places) != "m":
         return None
-    x, y = (
-        in_metres(n, places[n], scan.sample, layout.endian, metres_per_unit(layout))
-        for n in ("cdp_x", "cdp_y")
-    )
-    numbers = {
-        name: labels[name].read(scan.sample, layout.endian) for name in GROUPED_BY[geometry] if name in labels
-    }
+    x, y = (in_metres(n, places[n], scan.sample, layout.endian, metres_per_unit(layout)) for n in ("cdp_x", "cdp_y"))
+    numbers = {name: labels[name].read(scan.sample, layout.endian) for name in GROUPED_BY[geometry] if name in labels}
     return fit_bins(numbers, x, y)

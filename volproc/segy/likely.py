@@ -16,9 +16,7 @@ _USUAL = [189, 193, 5, 21, 9, 13, 17, 181, 185, 221, 225]
 
 def likely_keys(headers: np.ndarray, layout: Layout, total: int) -> list[str]:
     """Values for --keys, best first: pairs of fields that give each of these traces its own bin in a full grid."""
-    headers = (
-        headers[:_MOST_HEADERS] if len(headers) == total else headers[:: len(headers) // _MOST_HEADERS + 1]
-    )
+    headers = headers[:_MOST_HEADERS] if len(headers) == total else headers[:: len(headers) // _MOST_HEADERS + 1]
     whole = len(headers) if len(headers) == _MOST_HEADERS else total
     pairs = []
     for (first, a), (second, b) in itertools.combinations(_candidates(headers, layout.endian), 2):
@@ -42,7 +40,10 @@ def _candidates(headers: np.ndarray, endian: str) -> list[tuple[HeaderField, Key
             # Line numbers are small, evenly spaced and shared by several traces.
             is_numbering = key.varies and key.fold >= 1.5 and key.step and key.step <= 1000
         if is_numbering and np.abs(key.distinct.astype(float)).max() < 10**6 and key.span <= 4 * key.groups:
-            found.setdefault(key.ranks.tobytes(), (place, key))
+            # Half of a float, or a field read two bytes off, gives the same order in larger steps.
+            order = key.ranks.tobytes()
+            if order not in found or (key.step or 0) < (found[order][1].step or 0):
+                found[order] = place, key
     return list(found.values())[:_MOST_CANDIDATES]
 
 

@@ -44,9 +44,7 @@ class Provenance:
         return {name: parse_field(place) for name, place in pairs}
 
 
-def in_metres(
-    name: str, place: HeaderField, headers: np.ndarray, endian: str, metres_per_unit: float
-) -> np.ndarray:
+def in_metres(name: str, place: HeaderField, headers: np.ndarray, endian: str, metres_per_unit: float) -> np.ndarray:
     """The offset or a coordinate of each header, scaled."""
     values = place.read(headers, endian).astype(np.float64)
     if name in COORDINATES:

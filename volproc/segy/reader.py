@@ -39,9 +39,7 @@ def open_segy(locations: Sequence[Location], options: ReadOptions) -> SegySource
     except VolprocError as error:
         raise VolprocError(f"{name}: {error}") from None
     messages = [message for layout in layouts for message in layout.warnings][:5]
-    messages += [
-        f"{name}: {doubt}" for doubt in (choice.warning, *doubts.about(first, scan, options)) if doubt
-    ]
+    messages += [f"{name}: {doubt}" for doubt in (choice.warning, *doubts.about(first, scan, options)) if doubt]
     if choice.geometry == "traces" and not options.geometry and not choice.warning:
         for keys in likely_keys(scan.sample, first, scan.traces)[:1]:
             messages.append(
@@ -87,17 +85,13 @@ def _scan(layouts: Sequence[Layout], scanned: Mapping[str, HeaderField]) -> Scan
         for trace in scan.odd_lengths[scan.odd_lengths > 0]:
             evidence.refuse_uneven_traces(layout, int(trace))
         is_reversed = (layout.endian == "little") != (layouts[0].endian == "little")
-        scans.append(
-            replace(scan, sample=reverse_byte_order(scan.sample, layout.kind)) if is_reversed else scan
-        )
+        scans.append(replace(scan, sample=reverse_byte_order(scan.sample, layout.kind)) if is_reversed else scan)
     return joined(scans)
 
 
 def vertical_axis(layout: Layout, options: ReadOptions) -> tuple[str, float, float | None]:
     """Its name, its first label and its interval."""
-    marked = any(
-        text.DEPTH_MARK in line for record in list(layout.text_records())[:1] for line in text.lines(record)
-    )
+    marked = any(text.DEPTH_MARK in line for record in list(layout.text_records())[:1] for line in text.lines(record))
     domain = options.domain or ("depth" if marked else "time")
     unit = labels.metres_per_unit(layout) if domain == "depth" else 1.0
     header = layout.header_at(layout.start)
@@ -153,9 +147,7 @@ def _grid(
             attrs |= {f"per_{key}": float(vector[axis]) for key, vector in bins.vectors.items()}
         fields[name] = Field(across, np.float64, attrs, is_coord=True)
     if len(set(scan.ranges["delay"])) > 1:
-        fields["delay"] = Field(
-            across, np.float64, {"units": VERTICAL_UNITS[vertical], "axis_delay": start}, True
-        )
+        fields["delay"] = Field(across, np.float64, {"units": VERTICAL_UNITS[vertical], "axis_delay": start}, True)
     fields["trace_index"] = Field(across, np.int64, is_coord=True)
     fields["header"] = Field((*across, "header_byte"), np.uint8, origin.attrs(), is_coord=True)
     sizes = {name: len(values) for name, values in geometry.axes.items()}

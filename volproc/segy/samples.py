@@ -32,9 +32,7 @@ class SampleFormat:
         wide[..., slice(1, 4) if endian == "little" else slice(0, 3)] = raw.reshape(len(raw), -1, 3)
         return wide.view(f"{order}{self.kind}4")[..., 0] >> 8
 
-    def decode(
-        self, traces: np.ndarray, first: int, endian: str, out: np.ndarray, places: np.ndarray
-    ) -> None:
+    def decode(self, traces: np.ndarray, first: int, endian: str, out: np.ndarray, places: np.ndarray) -> None:
         """out[places[i]] = the samples of traces[i], from its byte `first` on."""
         if self.kind == "x":
             from volproc.kernels import ibm
@@ -81,9 +79,7 @@ class SampleFormat:
         values = self._values(raw, endian)
         with np.errstate(over="ignore", invalid="ignore"):
             return int(
-                np.count_nonzero(
-                    (values.astype(np.float32).astype(values.dtype) != values) & (values == values)
-                )
+                np.count_nonzero((values.astype(np.float32).astype(values.dtype) != values) & (values == values))
             )
 
 

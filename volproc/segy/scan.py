@@ -50,9 +50,7 @@ def summarise(layout: Layout, rows: np.ndarray, labels: Mapping[str, HeaderField
     odd = np.flatnonzero((lengths != layout.samples) & (lengths != 0))[:1]
     has_samples = rows.shape[1] > layout.header_bytes
     lost = layout.format.count_lost(rows[:, layout.header_bytes :], endian) if has_samples else 0
-    return Scan(
-        len(rows), columns, ranges, np.flatnonzero(is_dead), odd, lost, headers[~is_dead][::every].copy()
-    )
+    return Scan(len(rows), columns, ranges, np.flatnonzero(is_dead), odd, lost, headers[~is_dead][::every].copy())
 
 
 def _collapsed(column: np.ndarray) -> np.ndarray:
@@ -98,9 +96,7 @@ def scan_files(layouts: Sequence[Layout], labels: Mapping[str, HeaderField]) -> 
     return [joined(part) for part in parts]
 
 
-def _scan_stretch(
-    job: tuple[Sequence[Layout], Mapping[str, HeaderField], int], stretch: tuple[int, int, int]
-) -> Scan:
+def _scan_stretch(job: tuple[Sequence[Layout], Mapping[str, HeaderField], int], stretch: tuple[int, int, int]) -> Scan:
     (layouts, labels, every), (number, first, stop) = job, stretch
     layout = layouts[number]
     step = max(_READ_BYTES // layout.trace_bytes, 1)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -80,7 +81,7 @@ class SegySource:
         order = np.argsort(traces, kind="stable")
         firsts = np.cumsum([0, *(layout.traces for layout in self.layouts)])
         bounds = np.searchsorted(traces[order], firsts)
-        for number in np.flatnonzero(np.diff(bounds)):
+        for number in np.flatnonzero(np.diff(bounds)).tolist():
             layout, places = self.layouts[number], order[bounds[number] : bounds[number + 1]]
             for batch, rows in _read_batches(layout, traces[places] - firsts[number]):
                 found = rows[:, : layout.header_bytes]
@@ -110,7 +111,7 @@ def _read_batches(layout: Layout, traces: np.ndarray) -> Iterator[tuple[slice, n
     rows = np.cumsum(np.where(is_break, 1, jumps)) - 1
     batches = rows // max(_BATCH_BYTES // layout.trace_bytes, 1)
     edges = [0, *(np.flatnonzero(np.diff(batches)) + 1), len(traces)]
-    for low, high in zip(edges, edges[1:], strict=False):
+    for low, high in pairwise(edges):
         starts = np.append(low, low + 1 + np.flatnonzero(is_break[low + 1 : high]))
         stops = traces[np.append(starts[1:], high) - 1] + 1
         data = layout.read_runs(list(zip(traces[starts].tolist(), stops.tolist(), strict=True)))

@@ -1,6 +1,6 @@
 """Textual headers. Their bytes are kept as found, and decoded only to be shown."""
 
-import re
+import string
 
 from volproc.segy.fields import TEXT_BYTES
 
@@ -9,12 +9,17 @@ DEPTH_MARK = "VERTICAL AXIS: DEPTH IN METRES"
 """In a header that volproc writes, since SEG-Y has no field for it."""
 
 
-def _letters(text: str) -> int:
-    return len(re.findall(r"[A-Za-z0-9 ]", text))
+_PLAIN = string.ascii_letters + string.digits + " "
+_PRINTABLE = _PLAIN + string.punctuation + "\r\n\t"
+_CODECS = {"ASCII": "ascii", "EBCDIC": "cp037"}
+
+
+def _count(raw: bytes, characters: str, encoding: str) -> int:
+    return len(raw) - len(raw.translate(None, characters.encode(_CODECS[encoding])))
 
 
 def encoding_of(raw: bytes) -> str:
-    return "EBCDIC" if _letters(raw.decode("cp037")) > _letters(raw.decode("latin-1")) else "ASCII"
+    return max(_CODECS, key=lambda encoding: _count(raw, _PLAIN, encoding))
 
 
 def _decode(raw: bytes) -> str:
@@ -28,8 +33,8 @@ def _decode(raw: bytes) -> str:
 
 def is_text(raw: bytes) -> bool:
     """Whether a record reads as text. It may be padded with NULs."""
-    text = _decode(raw.rstrip(b"\0"))
-    return bool(text) and len(re.findall(r"[ -~\r\n\t]", text)) >= 0.9 * len(text)
+    raw = raw.rstrip(b"\0")
+    return bool(raw) and _count(raw, _PRINTABLE, encoding_of(raw)) >= 0.9 * len(raw)
 
 
 def is_last_record(raw: bytes) -> bool:
@@ -57,13 +62,9 @@ def lines(raw: bytes) -> list[str]:
 def compose(content: list[str], revision: int) -> bytes:
     """Forty cards in EBCDIC. What does not fit is cut, and what EBCDIC lacks becomes a question mark."""
     width = _COLUMNS - 4
-    cards = [
-        line[i : i + width] for line in map(printable, content) for i in range(0, max(len(line), 1), width)
-    ]
-    cards = (cards + [""] * 38)[:38] + [
-        "SEG-Y_REV2.0" if revision == 2 else "SEG Y REV1",
-        "END TEXTUAL HEADER",
-    ]
+    cards = [line[i : i + width] for line in map(printable, content) for i in range(0, max(len(line), 1), width)]
+    closing = ["SEG-Y_REV2.0" if revision == 2 else "SEG Y REV1", "END TEXTUAL HEADER"]
+    cards = (cards + [""] * 38)[:38] + closing
     text = "".join(f"C{number:2} {card:{width}}" for number, card in enumerate(cards, 1))
     assert len(text) == TEXT_BYTES
     return text.encode("cp037", errors="replace")

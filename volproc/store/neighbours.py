@@ -46,9 +46,7 @@ def contents_of(dataset: xr.Dataset, written_by: str, bulk: tuple[str, ...] = ()
     grid, variables = Grid.of(dataset, bulk), dataset.variables
     encodings = {name: variables[name].encoding for name in grid.bulk}
     chunks = {name: found.get("shards") or found.get("chunks") or () for name, found in encodings.items()}
-    return Contents(
-        written_by, grid, {name: partial(_read, variables[name], 1) for name in grid.bulk}, chunks
-    )
+    return Contents(written_by, grid, {name: partial(_read, variables[name], 1) for name in grid.bulk}, chunks)
 
 
 def _read(array: Any, factor: float, region: Region) -> np.ndarray:
@@ -77,15 +75,14 @@ def _mdio(group: Any, location: Location) -> Contents:
         raise VolprocError(f"{location} is an MDIO store without `{main}`. Only MDIO 1.x is read.")
     names = _MDIO_NAMES | {main: "amplitude"}
     listed = [main, *_dims(group[main]), "trace_mask", *group[main].attrs.get("coordinates", "").split()]
-    fields, readers, chunks, sizes = {}, {}, {}, {}
+    fields, readers, chunks = {}, {}, {}
+    sizes: dict[str, int] = {}
     for stored in (name for name in dict.fromkeys(listed) if name in group):
         array, name = group[stored], names.get(stored, stored)
         dims = tuple(names.get(dim, dim) for dim in _dims(array))
         sizes.update(zip(dims, array.shape, strict=True))
         stated = array.attrs.get("unitsV1")
-        factor = (
-            _TO_OUR_UNITS.get(next(iter(stated.values())), 1) if isinstance(stated, dict) and stated else 1
-        )
+        factor = _TO_OUR_UNITS.get(next(iter(stated.values())), 1) if isinstance(stated, dict) and stated else 1
         units = VERTICAL_UNITS.get(name, "m" if name in (*_POSITIONS, "offset") else None)
         attrs = {"units": units} if units else {}
         if dims == (name,):
@@ -107,9 +104,7 @@ def _segysak(dataset: xr.Dataset, location: Location, domain: str | None) -> Con
         notes |= json.loads(attrs.get("seisnc", "{}"))
     is_depth = (domain or str(notes.get("vert_domain"))).lower() == "depth"
     names = _SEGYSAK_NAMES | {"samples": "depth" if is_depth else "time"}
-    dataset = dataset.rename(
-        {old: new for old, new in names.items() if old in (*dataset.variables, *dataset.dims)}
-    )
+    dataset = dataset.rename({old: new for old, new in names.items() if old in (*dataset.variables, *dataset.dims)})
     dataset = dataset.set_coords([name for name in dataset.data_vars if name != "amplitude"]).drop_attrs()
     positions = tuple(name for name in _POSITIONS if name in dataset.coords)
     found = contents_of(dataset, "SEGY-SAK", positions)

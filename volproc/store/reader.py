@@ -37,8 +37,7 @@ class StoreSource:
     def read(self, window: Window, names: Collection[str]) -> Arrays:
         grid = self.grid
         return {
-            name: np.asarray(self.readers[name](grid.region(name, window)), grid.fields[name].dtype)
-            for name in names
+            name: np.asarray(self.readers[name](grid.region(name, window)), grid.fields[name].dtype) for name in names
         }
 
 
@@ -60,9 +59,7 @@ def open_store(location: Location, domain: str | None = None) -> StoreSource:
         for dim, length in zip(grid.fields[name].dims, contents.chunks[name], strict=False):
             base, factor = grid.base(dim)
             chunks.setdefault(base, length * factor if length < grid.sizes[dim] else grid.sizes[base])
-    return StoreSource(
-        location, f"{root.stamp()} {domain}", grid, chunks, contents.readers, contents.written_by
-    )
+    return StoreSource(location, f"{root.stamp()} {domain}", grid, chunks, contents.readers, contents.written_by)
 
 
 def _ours(group: Any, location: Location) -> neighbours.Contents:
@@ -76,9 +73,7 @@ def _ours(group: Any, location: Location) -> neighbours.Contents:
     arrays = zarr.open_group(group.store, mode="r").arrays()
     sharded = {name: found for name, array in arrays if (found := _as_sharded(location / name, array))}
     contents = neighbours.contents_of(dataset, f"volproc, format {version}", tuple(sharded))
-    return replace(
-        contents, readers={**contents.readers, **{name: array.read for name, array in sharded.items()}}
-    )
+    return replace(contents, readers={**contents.readers, **{name: array.read for name, array in sharded.items()}})
 
 
 def _root_document(location: Location) -> Location:

@@ -147,6 +147,4 @@ def _verified(file: Location, data: bytes, start: int = 0, stop: int | None = No
 
 
 def _damaged(file: Location, fault: str) -> VolprocError:
-    return VolprocError(
-        f"The shard {file} {fault}, so the store is damaged. Copy or compute the store again."
-    )
+    return VolprocError(f"The shard {file} {fault}, so the store is damaged. Copy or compute the store again.")

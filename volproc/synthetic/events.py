@@ -8,9 +8,7 @@ def ricker(times: np.ndarray, frequency: float) -> np.ndarray:
     return (1 - 2 * argument) * np.exp(-argument)
 
 
-def band_limited_noise(
-    rng: np.random.Generator, shape: tuple[int, ...], interval: float, peak: float
-) -> np.ndarray:
+def band_limited_noise(rng: np.random.Generator, shape: tuple[int, ...], interval: float, peak: float) -> np.ndarray:
     """Random traces of RMS 1 with a Ricker wavelet's spectrum."""
     ratio = np.fft.rfftfreq(shape[-1], interval / 1000) / peak
     noise = np.fft.irfft(np.fft.rfft(rng.standard_normal(shape)) * ratio**2 * np.exp(-(ratio**2)), shape[-1])

@@ -28,9 +28,7 @@ def land_shots(
         for shot in range(shots):
             arrival = np.hypot(zero_offset + 3 * shot, 1000 * offsets / velocity)
             signal[shot] += strength * ricker(times - arrival[:, None], 28)
-    noise = np.stack(
-        [_ground_roll(offsets, samples, interval, rng.uniform(0.95, 1.05)) for _ in range(shots)]
-    )
+    noise = np.stack([_ground_roll(offsets, samples, interval, rng.uniform(0.95, 1.05)) for _ in range(shots)])
     noise *= 10 ** (12 / 20) * signal.std() / noise.std()
     source = 5000 + 2 * spacing * np.arange(shots)[:, None] + np.zeros(channels)
     across = ("shot", "channel")
@@ -43,8 +41,7 @@ def land_shots(
         "group_x": (across, source + offsets, {"units": "m"}),
     }
     first, second = (
-        xr.DataArray(part.astype(np.float32), coords, (*across, "time"), "amplitude")
-        for part in (signal, noise)
+        xr.DataArray(part.astype(np.float32), coords, (*across, "time"), "amplitude") for part in (signal, noise)
     )
     return first, second
 

@@ -14,9 +14,7 @@ from volproc.operators.checks import half_window
 _MOST_TRACES = 1001
 
 
-@operator(
-    examples=[("cube", "coherence"), ("cube", "coherence traces=7 window=60"), ("line", "coherence traces=9")]
-)
+@operator(examples=[("cube", "coherence"), ("cube", "coherence traces=7 window=60"), ("line", "coherence traces=9")])
 def coherence(
     grid: Grid,
     traces: Annotated[int, "The window's width in traces along each lateral dimension: an odd number."] = 3,

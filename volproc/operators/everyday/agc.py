@@ -10,9 +10,7 @@ from volproc.operators.checks import half_window
 
 
 @operator(examples=[("cube", "agc window=200"), ("line", "agc"), ("shots", "agc window=300")])
-def agc(
-    grid: Grid, window: Annotated[PositiveFloat, "The window's length in ms, or in m for depth."] = 500.0
-) -> Step:
+def agc(grid: Grid, window: Annotated[PositiveFloat, "The window's length in ms, or in m for depth."] = 500.0) -> Step:
     """Automatic gain control: even out the amplitudes along each trace.
 
     Each sample is divided by the RMS of the window centred on it, so the result has an RMS near 1 and

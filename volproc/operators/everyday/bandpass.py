@@ -27,16 +27,14 @@ def bandpass(grid: Grid, corners: Corners) -> Step:
 
     The response rises as a squared sine between the first two corners, is 1 up to the third, and falls
     likewise to the fourth. The filter lasts 4 s divided by the narrowest ramp in Hz, and keeps within
-    0.5% of that response. Beyond its ends a trace is taken as zero.
+    1% of that response. Beyond its ends a trace is taken as zero.
     """
     low_cut, low_pass, high_pass, high_cut = corners
     top, unit, count = nyquist(grid), frequency_unit(grid), grid.sizes[grid.vertical]
     if list(corners) != sorted(corners) or low_cut == high_cut:
         raise VolprocError(f"The corners must rise, as in [5,10,60,80], and are {list(corners)}.")
     if high_cut > top * (1 + 1e-9):
-        raise VolprocError(
-            f"The corner {high_cut:g} {unit} is above Nyquist. Give corners from 0 to {top:g} {unit}."
-        )
+        raise VolprocError(f"The corner {high_cut:g} {unit} is above Nyquist. Give corners from 0 to {top:g} {unit}.")
     has_low_cut, has_high_cut = low_pass > 0, high_pass < top * (1 - 1e-9)
     ramps = [low_pass - low_cut] * has_low_cut + [high_cut - high_pass] * has_high_cut
     # A filter longer than the trace would change nothing, and a ramp of no width asks for an endless one.
@@ -49,9 +47,7 @@ def bandpass(grid: Grid, corners: Corners) -> Step:
     if has_high_cut:
         response *= _ramp(high_cut - frequency, high_cut - high_pass)
     taps = fir.zero_phase_taps(response, half)
-    return Step(
-        kernel=lambda tile: fir.filter_rows(tile.samples, taps), footprint={grid.vertical: Halo(half)}
-    )
+    return Step(kernel=lambda tile: fir.filter_rows(tile.samples, taps), footprint={grid.vertical: Halo(half)})
 
 
 def _ramp(distance: np.ndarray, width: float) -> np.ndarray:

@@ -33,16 +33,14 @@ def ground_roll(
         "`mute` removes all of the zone. `weight` removes what stands above the level expected of reflections.",
     ] = "weight",
     *,
-    q: Annotated[
-        PositiveFloat, "The quality factor of the surface that `weight` lowers the zone to."
-    ] = 100.0,
+    q: Annotated[PositiveFloat, "The quality factor of the surface that `weight` lowers the zone to."] = 100.0,
     wavelet: Annotated[str, "An orthogonal wavelet. A smoother one has sharper band edges."] = "bl3",
 ) -> Step:
     """Suppress ground roll in a zone of time and wavelet scale, trace by trace (Deighan 1997).
 
     The zone lies below `fmax`, between the times |offset| / fastest and |offset| / slowest. Its noise is
     rebuilt from an undecimated wavelet transform and subtracted, so spatial aliasing does no harm, and
-    samples more than 6 periods of `fmax` from the cone stay exactly as they were. `weight` takes the
+    samples more than 4 periods of `fmax` from the cone stay exactly as they were. `weight` takes the
     level of the reflections from the octave above `fmax`, corrected for constant-Q absorption.
     Beyond its ends a trace is taken as zero. A trace whose offset is NaN is left as it is.
     """

@@ -16,12 +16,8 @@ from volproc.operators.checks import find_wavelet, nyquist
 @operator(examples=[("cube", "dwt"), ("line", "dwt wavelet=db8 levels=3")])
 def dwt(
     grid: Grid,
-    wavelet: Annotated[
-        str, "One of PyWavelets' discrete wavelets, or bl3 or bl5 for Battle-Lemarié."
-    ] = "bl3",
-    levels: Annotated[
-        PositiveInt | None, "How many octaves to split off. By default 5, or all there are."
-    ] = None,
+    wavelet: Annotated[str, "One of PyWavelets' discrete wavelets, or bl3 or bl5 for Battle-Lemarié."] = "bl3",
+    levels: Annotated[PositiveInt | None, "How many octaves to split off. By default 5, or all there are."] = None,
 ) -> Step:
     """Discrete wavelet transform along the vertical axis (Mallat 1989).
 
@@ -51,9 +47,7 @@ def dwt(
         return dict(zip(outputs, bands, strict=True))
 
     attrs = {"transform": "dwt", "wavelet": wavelet, "levels": levels, "transformed": grid.main, "dims": dim}
-    return Step(
-        kernel=kernel, footprint={dim: WHOLE}, kind="transform", outputs=outputs, labels=labels, attrs=attrs
-    )
+    return Step(kernel=kernel, footprint={dim: WHOLE}, kind="transform", outputs=outputs, labels=labels, attrs=attrs)
 
 
 @operator(examples=[("cube", "dwt", "idwt"), ("shots", "dwt wavelet=sym8 levels=2", "idwt")])
@@ -90,5 +84,5 @@ def _finite(values: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
     return (
         (values, None)
         if missing is None
-        else (np.where(missing, np.float32(0), values), missing.all(axis=-1))
+        else (np.where(missing, np.float32(0), values), np.asarray(missing.all(axis=-1)))
     )

@@ -90,7 +90,5 @@ def _description(grid: Grid, target: Target) -> list[str]:
     lines += [text.DEPTH_MARK] if grid.vertical == "depth" else []
     lines += [f"{grid.sizes[grid.vertical]} samples from {grid.times[0]:g} to {grid.times[-1]:g} {unit}"]
     lines += [f"{target.traces} traces of {target.format.name} samples"]
-    lines += [
-        f"{name} at byte {place.byte}" for name, place in LABELS.items() if name in (*grid.fields, *grid.dims)
-    ]
+    lines += [f"{name} at byte {place.byte}" for name, place in LABELS.items() if name in (*grid.fields, *grid.dims)]
     return [*lines, "", *history.entries(grid.attrs)]

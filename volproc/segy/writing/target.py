@@ -56,9 +56,7 @@ def check_exportable(grid: Grid) -> None:
             f"or rename it to one of {', '.join(TRACE_DIMS)}."
         )
     if np.dtype(grid.fields[grid.main].dtype).kind not in "biuf":
-        raise VolprocError(
-            f"SEG-Y holds real numbers, and `{grid.main}` does not. Export its real part or magnitude."
-        )
+        raise VolprocError(f"SEG-Y holds real numbers, and `{grid.main}` does not. Export its real part or magnitude.")
     if grid.sizes[grid.vertical] > MOST_SAMPLES:
         raise VolprocError(f"A trace may have {MOST_SAMPLES:,} samples at most. Select a shorter range.")
 
@@ -75,15 +73,11 @@ def choose_target(
     if endian not in (None, "big", "little"):
         raise VolprocError(f"endian={endian!r} is not valid. {suggest(endian, ['big', 'little'])}")
     if kind == "su" and sample_format not in (None, IEEE):
-        raise VolprocError(
-            "SU holds IEEE samples only. Leave out the format, or export to a name ending in .sgy."
-        )
+        raise VolprocError("SU holds IEEE samples only. Leave out the format, or export to a name ending in .sgy.")
     origin = origin_of(grid)
     if origin is None or origin.kind != kind:
         default = "little" if kind == "su" else "big"
-        return Target(
-            kind, endian or default, sample_format or IEEE, traces, HEADER_BYTES, 1.0, origin, False
-        )
+        return Target(kind, endian or default, sample_format or IEEE, traces, HEADER_BYTES, 1.0, origin, False)
     is_raw = not history.is_processed(grid.attrs)
     sample_format = sample_format or (FORMATS[origin.sample_format] if is_raw else IEEE)
     same_axis = (
@@ -116,9 +110,7 @@ def trace_positions(dataset: xr.Dataset, grid: Grid) -> tuple[np.ndarray, bool]:
     shape = {dim: grid.sizes[dim] for dim in grid.trace_dims}
     if "trace_index" not in grid.fields:
         return np.arange(math.prod(shape.values())).reshape(tuple(shape.values())), False
-    known = xr.Dataset(
-        {name: dataset.variables[name] for name in ("trace_index", "live") if name in grid.fields}
-    )
+    known = xr.Dataset({name: dataset.variables[name] for name in ("trace_index", "live") if name in grid.fields})
     known = known.compute()
     spread = {name: item.set_dims(shape).transpose(*shape).values for name, item in known.variables.items()}
     index = spread["trace_index"]
@@ -128,9 +120,7 @@ def trace_positions(dataset: xr.Dataset, grid: Grid) -> tuple[np.ndarray, bool]:
         raise VolprocError("The selection holds no trace, only empty bins. Select another part.")
     originals = index[present]
     labelled = [grid.held(dim) for dim in shape if dim in grid.fields]
-    keeps_order = bool(had_trace[present].all()) and all(
-        (labels[1:] > labels[:-1]).all() for labels in labelled
-    )
+    keeps_order = bool(had_trace[present].all()) and all((labels[1:] > labels[:-1]).all() for labels in labelled)
     ranks = np.arange(len(originals))
     if keeps_order and (originals[1:] <= originals[:-1]).any():
         order = np.argsort(originals, kind="stable")

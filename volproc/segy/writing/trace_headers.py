@@ -32,9 +32,7 @@ def trace_headers(
 ) -> np.ndarray:
     """One row for each trace. `labels` hold a value for each too."""
     endian = target.endian
-    headers = (
-        np.zeros((len(positions), target.header_bytes), np.uint8) if raw is None else _converted(raw, target)
-    )
+    headers = np.zeros((len(positions), target.header_bytes), np.uint8) if raw is None else _converted(raw, target)
     places = _places(grid, target)
     if raw is None:
         for field in (_IN_LINE, _IN_FILE):
@@ -45,17 +43,13 @@ def trace_headers(
     for name in KEYS.keys() & labels.keys() & places.keys():
         values = labels[name]
         if places[name].type[0] in "iu" and places[name].type != "ibm" and (values % 1 != 0).any():
-            raise VolprocError(
-                f"A header holds whole numbers, and `{name}` has others. Number it with integers."
-            )
+            raise VolprocError(f"A header holds whole numbers, and `{name}` has others. Number it with integers.")
         places[name].write(headers, endian, values, places[name].read(headers, endian) != values)
     if "offset" in labels:
         offsets = labels["offset"] / target.metres_per_unit
         changed = np.abs(places["offset"].read(headers, endian) - offsets) > 1e-6
         places["offset"].write(headers, endian, offsets, changed)
-        notes["rounded offsets"] += int(
-            (np.abs(places["offset"].read(headers, endian) - offsets) > 0.01).sum()
-        )
+        notes["rounded offsets"] += int((np.abs(places["offset"].read(headers, endian) - offsets) > 0.01).sum())
     _write_coordinates(headers, grid, target, labels, places)
     is_dead = fields.CODE.read(headers, endian) == fields.DEAD
     fields.CODE.write(headers, endian, np.where(labels["live"], 1, fields.DEAD), is_dead == labels["live"])
@@ -106,7 +100,8 @@ def _write_coordinates(
     places: Mapping[str, HeaderField],
 ) -> None:
     """All coordinates of a trace share one scalar, so if one has changed, all are written again."""
-    endian, wanted = target.endian, {}
+    endian = target.endian
+    wanted: dict[HeaderField, np.ndarray] = {}
     changed = np.zeros(len(headers), bool)
     for name in [name for name in COORDINATES if name in places]:
         stated = in_metres(name, places[name], headers, endian, 1.0)
@@ -121,13 +116,9 @@ def _write_coordinates(
     if not changed.any():
         return
     largest = np.max(np.abs(list(wanted.values())), axis=0)
-    in_degrees = any(
-        grid.fields[name].attrs.get("units") == "degree" for name in COORDINATES if name in grid.fields
-    )
+    in_degrees = any(grid.fields[name].attrs.get("units") == "degree" for name in COORDINATES if name in grid.fields)
     # Centimetres, unless the numbers are too large for that.
-    powers = np.minimum(np.floor(np.log10(_LARGEST / np.maximum(largest, 1))), 4 if in_degrees else 2).clip(
-        -4
-    )
+    powers = np.minimum(np.floor(np.log10(_LARGEST / np.maximum(largest, 1))), 4 if in_degrees else 2).clip(-4)
     fields.COORDINATE_SCALAR.write(headers, endian, np.where(powers > 0, -(10**powers), 10**-powers), changed)
     unstated = changed & (fields.COORDINATE_UNITS.read(headers, endian) == 0)
     fields.COORDINATE_UNITS.write(headers, endian, 3 if in_degrees else 1, unstated)
@@ -135,9 +126,7 @@ def _write_coordinates(
         place.write(headers, endian, values * 10**powers, changed)
 
 
-def _write_vertical_axis(
-    headers: np.ndarray, grid: Grid, target: Target, labels: Mapping[str, np.ndarray]
-) -> None:
+def _write_vertical_axis(headers: np.ndarray, grid: Grid, target: Target, labels: Mapping[str, np.ndarray]) -> None:
     endian, samples, (start, interval) = target.endian, grid.sizes[grid.vertical], target.vertical(grid)
     fields.SAMPLES.write(headers, endian, samples if samples <= 0xFFFF else 0)
     fields.INTERVAL.write(headers, endian, round(interval) if interval <= 0xFFFF else 0)

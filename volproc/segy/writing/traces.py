@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import xarray as xr
@@ -52,14 +53,12 @@ class TraceWriter:
                     continue
                 own = {name: values[batch] for name, values in labels.items()}
                 data = self._encoded(samples[batch], own, notes)
-                headers = trace_headers(
-                    grid, target, None if raw is None else raw[batch], own, positions[batch], notes
-                )
+                headers = trace_headers(grid, target, None if raw is None else raw[batch], own, positions[batch], notes)
                 rows = np.hstack([headers, data])
                 if target.endian == "pairs":
                     rows = swap_trace_pairs(rows, target.header_bytes, target.format)
                 edges = [0, *(np.flatnonzero(np.diff(positions[batch]) != 1) + 1).tolist(), len(batch)]
-                for low, high in zip(edges, edges[1:], strict=False):
+                for low, high in pairwise(edges):
                     file.seek(self.start + int(positions[batch[low]]) * length)
                     file.write(rows[low:high].data)
         return notes
@@ -76,9 +75,7 @@ class TraceWriter:
     def _labels(self, window: Window, arrays: Arrays) -> dict[str, np.ndarray]:
         grid = self.grid
         names = [
-            name
-            for name in LABEL_NAMES
-            if name in grid.fields and set(grid.fields[name].dims) <= {*grid.trace_dims}
+            name for name in LABEL_NAMES if name in grid.fields and set(grid.fields[name].dims) <= {*grid.trace_dims}
         ]
         for name in names:
             if np.dtype(grid.fields[name].dtype).kind not in "biuf" and name != "live":
@@ -90,9 +87,7 @@ class TraceWriter:
             if dim == "trace" or (dim in KEYS and dim not in labels):
                 labels[dim] = count.reshape(-1)
         if "x" in counts:
-            labels = (
-                {"cdp": counts["x"].reshape(-1)} | ({"cdp_x": labels["x"]} if "x" in labels else {}) | labels
-            )
+            labels = {"cdp": counts["x"].reshape(-1)} | ({"cdp_x": labels["x"]} if "x" in labels else {}) | labels
         bins = int(np.prod([len(span) for span in spans]))
         labels["live"] = labels["live"] == 1 if "live" in labels else np.ones(bins, bool)
         return labels

@@ -1,0 +1,62 @@
+import os
+from pathlib import Path
+
+import dask
+import pytest
+from hypothesis import HealthCheck, settings
+
+from volproc.cli.main import exit_code
+from volproc.engine import tiling
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=int(os.getenv("EXAMPLES", "40")),
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+SHARED = Path(__file__).parents[2] / "shared" / "data"
+
+
+@pytest.fixture(autouse=True)
+def _no_outside_cluster(monkeypatch):
+    monkeypatch.delenv("DASK_SCHEDULER_ADDRESS", raising=False)
+
+
+@pytest.fixture
+def shared():
+    if not SHARED.is_dir():
+        pytest.skip("the public seismic files are not in ../shared/data")
+    return SHARED
+
+
+@pytest.fixture
+def small_tiles(monkeypatch):
+    """Makes jobs cut even a small volume into many tiles."""
+    monkeypatch.setattr(tiling, "TILE_BYTES", 60_000)
+    monkeypatch.setattr(tiling, "_WORTHWHILE_OVERHEAD", 1000)
+
+
+@pytest.fixture
+def no_computing():
+    def refuse(*args, **kwargs):
+        raise AssertionError("something was computed")
+
+    return lambda: dask.config.set(scheduler=refuse)
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs a command in a scratch folder, checks its exit code, and returns all that it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, code=0):
+        result = exit_code([str(argument) for argument in arguments])
+        printed = "".join(capsys.readouterr())
+        assert result == code, printed
+        return printed
+
+    return run

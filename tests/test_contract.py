@@ -1,0 +1,221 @@
+"""What every operator promises. An operator joins through the examples in its declaration."""
+
+import dataclasses
+import inspect
+
+import dask.array as da
+import numpy as np
+import pytest
+import xarray as xr
+from support.volumes import SHAPES, assert_close, volume
+
+import volproc as vp
+from volproc import operators
+from volproc.engine import bound, declaration
+from volproc.engine.stage import Stage
+from volproc.flow.steps import parse_steps
+
+OURS = {name: item for name, item in operators.declared().items() if item.declare.__module__.startswith("volproc.")}
+EXAMPLES = [example for item in OURS.values() for example in item.examples]
+
+
+def cases(examples):
+    return pytest.mark.parametrize("example", examples, ids=[" | ".join(example) for example in examples])
+
+
+def run(data, steps):
+    for call in parse_steps(steps):
+        data = getattr(vp, call.operator.name)(data, **call.options)
+    return data
+
+
+def last_step(example):
+    kind, *steps = example
+    grid = vp.Grid.of(volume(kind))
+    for call in parse_steps(steps):
+        step = call.operator.bind(grid, call.options)
+        grid = step.after
+    return step
+
+
+def ragged(size):
+    """Chunks of many lengths, from one item up, and a short last one."""
+    lengths = []
+    for length in (size // 3, 1, 2, size // 4, 5):
+        if 0 < length < size - sum(lengths):
+            lengths.append(length)
+    rest = size - sum(lengths)
+    return (*lengths, rest - 1, 1) if rest > 1 else (*lengths, rest)
+
+
+CHUNKINGS = {
+    "ragged": lambda sizes: {dim: ragged(size) for dim, size in sizes.items()},
+    "narrower than any halo": lambda sizes: {tuple(sizes)[-2]: 1},
+    "thin slices": lambda sizes: {"time": 7},
+}
+
+
+def with_gaps(kind, dead_value):
+    """A volume with absent traces, in a block and alone, and dead ones that hold `dead_value`."""
+    data = volume(kind)
+    samples, live = data.amplitude.values.reshape(-1, data.sizes["time"]), data.live.values.reshape(-1)
+    samples[[0, 30, 31, 32, 77]] = np.nan
+    samples[[5, 50, 51]] = dead_value
+    live[[0, 30, 31, 32, 5, 50, 51]] = False  # trace 77 is all NaN, and not marked
+    return data
+
+
+@pytest.mark.parametrize("name", OURS)
+def test_the_declaration_is_complete(name):
+    item, function = OURS[name], getattr(vp, name)
+    assert item.examples and all(example[-1].split()[0] == name for example in item.examples)
+    assert item.summary.endswith(".")
+    assert all(item.options.description(option) for option in item.options.parameters)
+    assert list(inspect.signature(function).parameters) == ["data", *item.options.parameters]
+    assert name in dir(vp) and name in dir(xr.DataArray().vp)
+
+
+@pytest.mark.parametrize("chunking", CHUNKINGS)
+@cases(EXAMPLES)
+def test_chunked_equals_whole(example, chunking):
+    kind, *steps = example
+    data = with_gaps(kind, 1e3)
+    assert_close(run(data.chunk(CHUNKINGS[chunking](SHAPES[kind])), steps), run(data, steps))
+
+
+@cases(EXAMPLES)
+def test_store_to_store_equals_whole(example, tmp_path, small_tiles):
+    kind, *steps = example
+    data = with_gaps(kind, 1e3)
+    vp.save(data, tmp_path / "in.zarr")
+    stages = vp.plan(tmp_path / "in.zarr", steps).stages
+    assert any(stage.tiles > 1 for stage in stages) or not Stage((step := last_step(example)).before, (step,)).cuttable
+    vp.run(tmp_path / "in.zarr", tmp_path / "out.zarr", steps)
+    expected = run(data, steps)
+    assert_close(vp.open(tmp_path / "out.zarr"), expected)
+    assert vp.open(tmp_path / "out.zarr").attrs == expected.attrs
+
+
+@cases([example for example in EXAMPLES if len(example) > 2])
+def test_the_last_step_needs_only_a_saved_result(example, tmp_path, small_tiles):
+    kind, *steps = example
+    data = with_gaps(kind, 1e3)
+    vp.save(run(data.chunk({tuple(SHAPES[kind])[-2]: 16}), steps[:-1]), tmp_path / "in.zarr")
+    vp.run(tmp_path / "in.zarr", tmp_path / "out.zarr", steps[-1:])
+    assert_close(xr.open_zarr(tmp_path / "out.zarr"), run(data, steps))
+    assert_close(run(xr.open_zarr(tmp_path / "in.zarr"), steps[-1:]), run(data, steps))
+
+
+@cases(EXAMPLES)
+def test_nothing_is_computed_early(example, no_computing):
+    kind, *steps = example
+    with no_computing():
+        result = run(volume(kind).chunk({tuple(SHAPES[kind])[-2]: 16}), steps)
+    assert all(isinstance(item.data, da.Array) for item in result.data_vars.values())
+
+
+@cases(EXAMPLES)
+def test_labels_survive_and_the_input_is_untouched(example):
+    kind, *steps = example
+    data = volume(kind)
+    result = run(data, steps)
+    xr.testing.assert_identical(data, volume(kind))
+    step = last_step(example).step
+    for name in data.coords.keys() - step.labels.keys() - set(step.removes):
+        assert result[name].variable.identical(data[name].variable), name
+    assert result.attrs["survey"] == "test"
+    history = result.attrs["history"].splitlines()
+    assert [line.split()[2] for line in history] == [step.split()[0] for step in steps]
+    assert all(vp.__version__ in line for line in history)
+    assert_close(run(data, [line.partition(": ")[2] for line in history]), result, share=0)
+
+
+@cases(EXAMPLES)
+def test_an_array_in_any_order_works_through_the_accessor(example):
+    kind, *steps = example
+    data = volume(kind)
+    expected, result = run(data, steps), data.amplitude.drop_vars("live").astype(np.float64).T
+    for call in parse_steps(steps):
+        result = getattr(result.vp, call.operator.name)(**call.options)
+    assert isinstance(result, xr.DataArray) == (len(expected.data_vars) == 1)
+    result = result.to_dataset() if isinstance(result, xr.DataArray) else result
+    for name, item in expected.data_vars.items():
+        np.testing.assert_array_equal(result[name].transpose(*item.dims), item)
+
+
+@cases(EXAMPLES)
+def test_traces_that_are_not_live_spoil_nothing(example):
+    kind, *steps = example
+    data = with_gaps(kind, 1e9)
+    live = data.live & data.amplitude.notnull().any("time")
+    result, other = run(data, steps), run(with_gaps(kind, np.nan), steps)
+    for name, item in result.data_vars.items():
+        keep = live.variable if set(live.dims) <= set(item.dims) else True
+        assert np.isfinite(item.variable.where(keep, 0)).all()
+        np.testing.assert_array_equal(item.variable.where(keep), other[name].variable.where(keep))
+    if "amplitude" in result and set(result.amplitude.dims) == set(data.amplitude.dims):
+        absent = data.amplitude.isnull().all("time")
+        assert result.amplitude.where(absent).isnull().all()
+        if last_step(example).step.kind == "filter":
+            np.testing.assert_array_equal(result.amplitude.where(~live), data.amplitude.where(~live))
+
+
+@cases(EXAMPLES)
+def test_a_sample_that_is_not_finite_spoils_no_other(example):
+    kind, *steps = example
+    data = volume(kind)
+    data.amplitude.values.reshape(-1)[[700, 9000]] = np.inf, np.nan
+    for item in run(data, steps).data_vars.values():
+        copies = item.size // data.amplitude.size + 1
+        assert np.count_nonzero(~np.isfinite(item.values)) <= 2 * copies
+
+
+@pytest.mark.parametrize("factor", [1e-10, 1e13])
+@cases(EXAMPLES)
+def test_any_amplitude_works(example, factor):
+    """A result scales with its input or does not depend on its scale."""
+    kind, *steps = example
+    data, factor = volume(kind), 2.0 ** round(np.log2(factor))
+    expected, result = run(data, steps), run(data * np.float32(factor), steps)
+    for name, item in expected.data_vars.items():
+        errors = [np.abs(result[name].values / scale - item.values).max() for scale in (1, factor)]
+        assert min(errors) <= 1e-5 * np.abs(item.values).max(), name
+
+
+@cases(EXAMPLES)
+def test_silence_gives_finite_values(example):
+    kind, *steps = example
+    assert all(np.isfinite(item).all() for item in run(volume(kind) * 0, steps).data_vars.values())
+
+
+def _halos():
+    for example in EXAMPLES:
+        step = last_step(example)
+        for dim, halo in step.halos.items():
+            if any(halo.reach) and dim in Stage(step.before, (step,)).cuttable:
+                yield pytest.param(example, dim, id=f"{' | '.join(example)} along {dim}")
+
+
+@pytest.mark.parametrize(("example", "dim"), list(_halos()))
+def test_a_halo_cut_short_shows_seams(example, dim, monkeypatch):
+    """If this fails, the halo is far wider than the kernel needs, or the tests above prove nothing."""
+    kind, *steps = example
+    data = volume(kind)
+    expected, given = run(data, steps), run(data.chunk({dim: SHAPES[kind][dim] // 3}), steps[:-1])
+
+    def cut_short(text, step, grid):
+        halo = step.footprint[dim]
+        before, after = (reach // 4 // halo.align * halo.align for reach in halo.reach)
+        footprint = {**step.footprint, dim: vp.Halo(before, after, halo.align)}
+        return bound.BoundStep(text, dataclasses.replace(step, footprint=footprint), grid)
+
+    if steps[:-1]:
+        # Coefficients may have come in one chunk, which would hide any seam.
+        grid, length = vp.Grid.of(given), SHAPES[kind][dim] // 3
+        given = given.chunk(
+            {own: max(length // grid.base(own)[1], 1) for own in grid.sizes if grid.base(own)[0] == dim}
+        )
+    monkeypatch.setattr(declaration, "BoundStep", cut_short)
+    result = run(given, steps[-1:]).compute()
+    with pytest.raises(AssertionError, match="Not equal to tolerance"):
+        assert_close(result, expected)
