@@ -14,6 +14,7 @@ from volproc import operators
 from volproc.engine import bound, declaration
 from volproc.engine.stage import Stage
 from volproc.flow.steps import parse_steps
+from volproc.operators.transforms.invertible import MASK
 
 OURS = {name: item for name, item in operators.declared().items() if item.declare.__module__.startswith("volproc.")}
 EXAMPLES = [example for item in OURS.values() for example in item.examples]
@@ -137,7 +138,7 @@ def test_an_array_in_any_order_works_through_the_accessor(example):
     expected, result = run(data, steps), data.amplitude.drop_vars("live").astype(np.float64).T
     for call in parse_steps(steps):
         result = getattr(result.vp, call.operator.name)(**call.options)
-    assert isinstance(result, xr.DataArray) == (len(expected.data_vars) == 1)
+    assert isinstance(result, xr.DataArray) == (len(expected.data_vars) == 1 and MASK not in expected.coords)
     result = result.to_dataset() if isinstance(result, xr.DataArray) else result
     for name, item in expected.data_vars.items():
         np.testing.assert_array_equal(result[name].transpose(*item.dims), item)

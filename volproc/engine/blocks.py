@@ -67,7 +67,7 @@ def map_tiles(
         *arguments,
         name=f"{label}-{uuid.uuid4().hex}",
         align_arrays=False,
-        concatenate=True,
+        concatenate=False,
         adjust_chunks=dict.fromkeys(edges, 1),
         meta=np.empty((0,) * len(edges), object),
     )
@@ -83,7 +83,12 @@ class _OnTile:
         cuts = zip(self.edges.items(), blocks, strict=False)
         tile = {dim: slice(edges[index[0]], edges[index[0] + 1]) for (dim, edges), index in cuts}
         arrays = zip(self.names, blocks[len(self.edges) :], strict=True)
-        return self.function(tile, {name: np.asarray(block) for name, block in arrays})
+        return self.function(tile, {name: _unwrapped(block) for name, block in arrays})
+
+
+def _unwrapped(block: Any) -> np.ndarray:
+    """Dask puts a block in a list for each whole dimension. Letting it concatenate those would copy it."""
+    return _unwrapped(block[0]) if isinstance(block, list) else np.asarray(block)
 
 
 def existing_edges(dataset: xr.Dataset, names: Sequence[str], stage: Stage) -> dict[str, list[int]]:

@@ -89,6 +89,11 @@ class BoundStep:
         results = dict(returned) if isinstance(returned, Mapping) else dict.fromkeys(self.outputs, returned)
         for name, item in self.outputs.items():
             shape = tuple(part.stop - part.start for part in self.after.region(name, window))
+            if name in results and np.ndim(results[name]) == len(shape):
+                # A filter's tail runs past the end of a tile, where it belongs to the next one.
+                tied = [self.after.base(dim)[0] != dim for dim in item.dims]
+                kept = tuple(slice(size if is_tied else None) for size, is_tied in zip(shape, tied, strict=True))
+                results[name] = results[name][kept or ...]
             if name not in results or np.shape(results[name]) != shape:
                 raise VolprocError(
                     f"The kernel of {self.name} must return `{name}` with the shape {shape}, halo included. "

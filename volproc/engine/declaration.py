@@ -56,7 +56,7 @@ class Operator:
         given = [f"{name}={value_text(value)}" for name, value in options.items() if value is not None]
         try:
             bound = BoundStep(" ".join([self.name, *given]), self.declare(grid, **options), grid)
-            if bound.inputs and bound.step.kind != "transform":
+            if bound.inputs and bound.step.inputs is None:
                 _check_samples(grid)
         except VolprocError as error:
             raise VolprocError(f"{self.name}: {error}") from None
@@ -73,11 +73,16 @@ class Operator:
             if result.variables[name].dims != order and set(result.variables[name].dims) == set(order):
                 result[name] = result.variables[name].transpose(*order)
         is_array = isinstance(data, xr.DataArray)
+        # An array cannot carry a second variable, nor a coordinate along dimensions that it lacks.
+        spanned = {dim for item in result.data_vars.values() for dim in item.dims}
+        needs_dataset = len(result.data_vars) > 1 or any(
+            not spanned >= set(item.dims) for item in step.outputs.values()
+        )
         if step.step.kind == "transform":
             is_array |= bool(result.attrs.pop(_FROM_ARRAY, False))
-            if is_array and len(result.data_vars) > 1:
+            if is_array and needs_dataset:
                 result.attrs[_FROM_ARRAY] = 1
-        if not is_array or len(result.data_vars) > 1:
+        if not is_array or needs_dataset:
             return result
         (array,) = result.data_vars.values()
         return array.assign_attrs(result.attrs)

@@ -16,8 +16,9 @@ from volproc.store.layout import chunk_lengths
 TILE_BYTES = 40 * 2**20
 # A tile stays above that size rather than read more than this many times its own area...
 _WORTHWHILE_OVERHEAD = 1.5
-# ...as long as its task stays under this.
+# ...unless its task needs more memory than this. Then it may read more, and only the budget forces worse.
 _MODEST_MEMORY = 2**30
+_TOLERABLE_OVERHEAD = 4.0
 
 
 @dataclass(frozen=True)
@@ -68,9 +69,8 @@ def choose_tiling(stage: Stage, budget: float = math.inf, cut_cost: Mapping[str,
         if not pressed and tiling.tile_bytes <= TILE_BYTES:
             return tiling
         smaller = _shrunk(tiling, quanta, cut_cost or {})
-        if smaller is None or (memory <= budget and smaller.memory > 0.95 * memory and smaller.overhead > 4):
-            break
-        if not pressed and smaller.overhead > _WORTHWHILE_OVERHEAD:
+        allowed = _TOLERABLE_OVERHEAD if pressed else _WORTHWHILE_OVERHEAD
+        if smaller is None or (memory <= budget and smaller.overhead > allowed):
             break
         tiling = smaller
     if memory > budget:

@@ -1,135 +1,149 @@
-"""The two-channel filter bank in polyphase form, and the wavelet transform along the last axis."""
-
-from collections.abc import Sequence
+"""The two-channel filter bank in polyphase form, along any axis. Every decimated transform is built on it."""
 
 import numpy as np
 
+from volproc.kernels.columns import combine
 from volproc.kernels.compiled import compiled, inlined
+from volproc.kernels.edges import Mode, extended, source_of, with_length
 from volproc.kernels.lanes import LANES, add_scaled, evens_and_odds, interleaved, load, store, zeros
-from volproc.kernels.rows import as_rows, copy, read_only
+from volproc.kernels.rows import as_flat, copy
 from volproc.kernels.wavelets import Wavelet
 
-# The loops store whole lanes, past the end of a row and so past the end of the last one.
-_SLACK = 2 * LANES
+Pair = tuple[np.ndarray, np.ndarray]
+
+# The rows that are put in polyphase order together. Filtering a row straight after that would wait on the stores.
+_GROUP_SAMPLES = 2048
 
 
-def level_lengths(count: int, filter_length: int, levels: int) -> list[int]:
-    """The length of the input and of each level, when every coefficient that touches the input is kept."""
-    lengths = [count]
-    for _ in range(levels):
-        lengths.append((lengths[-1] + filter_length - 1) // 2)
-    return lengths
+def halved(count: int, bank: Wavelet, mode: Mode) -> int:
+    """The length of each channel. Unless the axis wraps, every coefficient that touches it is kept."""
+    return (count + (1 if mode == "periodization" else bank.length - 1)) // 2
 
 
-def decompose(samples: np.ndarray, bank: Wavelet, levels: int) -> list[np.ndarray]:
-    """The details from the finest on, then the approximation. Beyond its ends a trace is zero."""
-    rows = as_rows(samples)
-    lengths = level_lengths(rows.shape[1], bank.length, levels)
-    taps = np.array([bank.dec_lo[::-1], bank.dec_hi[::-1]], np.float32)
-    bands = [_with_slack(len(rows) * length) for length in (*lengths[1:], lengths[-1])]
-    batch = _batch(lengths)
-    between = [_with_slack(batch * length) for length in lengths[1:-1]]
-    for first in range(0, len(rows), batch):
-        current, count = rows[first : first + batch].reshape(-1), min(batch, len(rows) - first)
-        for level in range(levels):
-            place = first * lengths[level + 1]
-            low = between[level] if level < levels - 1 else bands[-1][place:]
-            _split(read_only(current), count, lengths[level], taps, low, bands[level][place:])
-            current = low
-    return [band[:-_SLACK].reshape(*samples.shape[:-1], -1) for band in bands]
+def lead(bank: Wavelet, mode: Mode) -> int:
+    """How far before sample 2k the filters of coefficient k begin."""
+    return bank.length // 2 - 1 if mode == "periodization" else bank.length - 2
 
 
-def reconstruct(bands: Sequence[np.ndarray], bank: Wavelet, length: int) -> np.ndarray:
-    """The inverse of `decompose`, for traces of `length` samples."""
-    *details, approximation = (as_rows(band).reshape(-1) for band in bands)
-    lengths = level_lengths(length, bank.length, len(details))
-    if [band.shape[-1] for band in bands] != [*lengths[1:], lengths[-1]]:
-        raise ValueError(f"Bands of {[band.shape[-1] for band in bands]} do not make {length} samples.")
-    taps = np.array([bank.rec_lo[::-1], bank.rec_hi[::-1]], np.float32)
-    rows, batch = len(approximation) // lengths[-1], _batch(lengths)
-    out = _with_slack(rows * length)
-    between = [_with_slack(batch * length) for length in lengths[:-1]]
-    for first in range(0, rows, batch):
-        current, count = approximation[first * lengths[-1] :], min(batch, rows - first)
-        for level in reversed(range(len(details))):
-            merged = between[level] if level else out[first * length :]
-            high = details[level][first * lengths[level + 1] :]
-            _merge(read_only(current), high, count, lengths[level], taps, merged)
-            current = merged
-    return out[:-_SLACK].reshape(*bands[0].shape[:-1], length)
+def split(values: np.ndarray, axis: int, bank: Wavelet, mode: Mode, out: Pair | None = None) -> Pair:
+    """The low and the high channel, as PyWavelets' `dwt` gives them. `out` must be contiguous."""
+    count, early = values.shape[axis], lead(bank, mode)
+    kept = halved(count, bank, mode)
+    shape = with_length(values.shape, axis, kept)
+    low, high = out or (np.empty(shape, np.float32), np.empty(shape, np.float32))
+    if mode == "periodization" and count % 2:
+        values, count = extended(values, axis, 0, count + 1, "symmetric"), count + 1
+    if axis != -1:
+        sources = source_of(2 * np.arange(kept)[:, None] + np.arange(bank.length) - early, count, mode)
+        for taps, channel in zip(bank.analysis, (low, high), strict=True):
+            combine([values], axis, sources, taps, channel)
+        return low, high
+    if mode != "zero":
+        values, early = extended(values, axis, -early, 2 * kept + bank.length - 2 - early, mode), 0
+    _split(as_flat(values), values.shape[-1], early // 2, kept, bank.analysis, low.reshape(-1), high.reshape(-1))
+    return low, high
 
 
-def approximate(samples: np.ndarray, bank: Wavelet, levels: int) -> np.ndarray:
-    """The low band alone, sampled 2**levels more coarsely."""
-    return decompose(samples, bank, levels)[-1] if levels else samples
-
-
-def interpolate(coarse: np.ndarray, bank: Wavelet, levels: int, length: int) -> np.ndarray:
-    """The adjoint of `approximate`."""
-    sizes = level_lengths(length, bank.length, levels)[1:]
-    details = [np.zeros((*coarse.shape[:-1], size), np.float32) for size in sizes]
-    return reconstruct([*details, coarse], bank, length) if levels else coarse
-
-
-def _with_slack(count: int) -> np.ndarray:
-    return np.empty(count + _SLACK, np.float32)
-
-
-def _batch(lengths: list[int]) -> int:
-    """How many rows keep their intermediate levels in cache."""
-    return max(2**17 // max(lengths), 1)
+def merge(
+    low: np.ndarray, high: np.ndarray, axis: int, bank: Wavelet, mode: Mode, count: int, out: np.ndarray | None = None
+) -> np.ndarray:
+    """The inverse of `split`, for an axis of `count` samples."""
+    kept, pairs = low.shape[axis], bank.length // 2
+    if low.shape != high.shape or kept != halved(count, bank, mode):
+        raise ValueError(f"Channels of the shapes {low.shape} and {high.shape} do not make {count} samples.")
+    shift = bank.length - 2 - lead(bank, mode)
+    out = np.empty(with_length(low.shape, axis, count), np.float32) if out is None else out
+    if axis != -1:
+        first, phase = np.divmod(np.arange(count) - shift, 2)
+        weights = bank.synthesis[:, 2 * np.arange(pairs) + 1 - phase[:, None]]
+        return combine([low, high], axis, (first[:, None] + np.arange(pairs)) % kept, weights, out)
+    if not shift:
+        _merge(as_flat(low), as_flat(high), kept, count, bank.synthesis, out.reshape(-1))
+        return out
+    early = (shift + 1) // 2
+    longer = np.empty(with_length(low.shape, axis, count + shift % 2), np.float32) if shift % 2 else out
+    stop = halved(longer.shape[-1], bank, "zero") - early
+    low, high = (as_flat(extended(channel, axis, -early, stop, mode)) for channel in (low, high))
+    _merge(low, high, stop + early, longer.shape[-1], bank.synthesis, longer.reshape(-1))
+    if shift % 2:
+        out[...] = longer[..., 1:]
+    return out
 
 
 @compiled
-def _split(flat: np.ndarray, rows: int, count: int, taps: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
-    pairs = taps.shape[1] // 2
-    kept = (count - 1) // 2 + pairs
-    work = np.zeros((3, kept + pairs + 2 * LANES), np.float32)
-    even, odd, tail = work[0], work[1], work[2]
+def _split(
+    flat: np.ndarray, count: int, early: int, kept: int, taps: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> None:
+    rows, pairs = len(flat) // count, taps.shape[1] // 2
+    width = (max(kept + pairs, early + count // 2) + 2 * LANES) // LANES * LANES
+    group = max(_GROUP_SAMPLES // count, 1)
+    even, odd = np.zeros(group * width, np.float32), np.zeros(group * width, np.float32)
+    tail, spare = np.zeros(2 * LANES, np.float32), np.empty(LANES, np.float32)
     whole = count // (2 * LANES) * 2 * LANES
-    for row in range(rows):
-        copy(flat, row * count + whole, tail, 0, count - whole)
-        for i in range(0, count, 2 * LANES):
-            if i < whole:
-                evens, odds = evens_and_odds(load(flat, row * count + i), load(flat, row * count + i + LANES))
-            else:
-                evens, odds = evens_and_odds(load(tail, 0), load(tail, LANES))
-            store(even, pairs - 1 + i // 2, evens)
-            store(odd, pairs - 1 + i // 2, odds)
-        for i in range(0, kept, LANES):
-            lows, highs = zeros(), zeros()
-            for k in range(pairs):
-                evens = load(even, i + k)
-                lows = add_scaled(lows, taps[0, 2 * k], evens)
-                highs = add_scaled(highs, taps[1, 2 * k], evens)
-                odds = load(odd, i + k)
-                lows = add_scaled(lows, taps[0, 2 * k + 1], odds)
-                highs = add_scaled(highs, taps[1, 2 * k + 1], odds)
-            store(low, row * kept + i, lows)
-            store(high, row * kept + i, highs)
-
-
-@compiled
-def _merge(low: np.ndarray, high: np.ndarray, rows: int, count: int, taps: np.ndarray, out: np.ndarray) -> None:
-    pairs = taps.shape[1] // 2
-    kept = (count - 1) // 2 + pairs
-    # Lanes past a row's end read the next row and are overwritten. The last rows have none, and are copied.
-    safe = max(min(rows, (min(len(low), len(high)) - LANES) // kept), 0)
-    _merge_rows(low, high, safe, count, taps, out)
-    last = np.zeros((2, (rows - safe) * kept + LANES), np.float32)
-    copy(low, safe * kept, last[0], 0, (rows - safe) * kept)
-    copy(high, safe * kept, last[1], 0, (rows - safe) * kept)
-    _merge_rows(last[0], last[1], rows - safe, count, taps, out[safe * count :])
+    for first in range(0, rows, group):
+        stop = min(first + group, rows)
+        for row in range(first, stop):
+            copy(flat, row * count + whole, tail, 0, count - whole)
+            start, place = row * count, (row - first) * width + early
+            for i in range(0, count, 2 * LANES):
+                if i < whole:
+                    evens, odds = evens_and_odds(load(flat, start + i), load(flat, start + i + LANES))
+                else:
+                    evens, odds = evens_and_odds(load(tail, 0), load(tail, LANES))
+                store(even, place + i // 2, evens)
+                store(odd, place + i // 2, odds)
+        for row in range(first, stop):
+            start = (row - first) * width
+            for i in range(0, kept, LANES):
+                lows, highs = zeros(), zeros()
+                for k in range(pairs):
+                    evens = load(even, start + i + k)
+                    lows = add_scaled(lows, taps[0, 2 * k], evens)
+                    highs = add_scaled(highs, taps[1, 2 * k], evens)
+                    odds = load(odd, start + i + k)
+                    lows = add_scaled(lows, taps[0, 2 * k + 1], odds)
+                    highs = add_scaled(highs, taps[1, 2 * k + 1], odds)
+                _put(low, row * kept + i, lows, spare)
+                _put(high, row * kept + i, highs, spare)
 
 
 @inlined
-def _merge_rows(low: np.ndarray, high: np.ndarray, rows: int, count: int, taps: np.ndarray, out: np.ndarray) -> None:
-    pairs = taps.shape[1] // 2
-    kept = (count - 1) // 2 + pairs
+def _put(out: np.ndarray, place: int, lanes: object, spare: np.ndarray) -> None:
+    """Lanes past the end of a row spill into the next, which is written later. Past the array they are dropped."""
+    if place + LANES <= len(out):
+        store(out, place, lanes)
+    else:
+        store(spare, 0, lanes)
+        copy(spare, 0, out, place, len(out) - place)
+
+
+@compiled
+def _merge(low: np.ndarray, high: np.ndarray, kept: int, count: int, taps: np.ndarray, out: np.ndarray) -> None:
+    rows, spare = len(low) // kept, np.empty(LANES, np.float32)
+    # Lanes past a row's end read the next row and are never kept. The last rows have none, and are copied.
+    safe = max((len(low) - LANES) // kept, 0)
+    _merge_rows(low, high, safe, kept, count, taps, out, spare)
+    last = np.zeros((2, (rows - safe) * kept + LANES), np.float32)
+    copy(low, safe * kept, last[0], 0, (rows - safe) * kept)
+    copy(high, safe * kept, last[1], 0, (rows - safe) * kept)
+    _merge_rows(last[0], last[1], rows - safe, kept, count, taps, out[safe * count :], spare)
+
+
+@inlined
+def _merge_rows(
+    low: np.ndarray,
+    high: np.ndarray,
+    rows: int,
+    kept: int,
+    count: int,
+    taps: np.ndarray,
+    out: np.ndarray,
+    spare: np.ndarray,
+) -> None:
     for row in range(rows):
         for i in range(0, (count + 1) // 2, LANES):
             evens, odds = zeros(), zeros()
-            for k in range(pairs):
+            for k in range(taps.shape[1] // 2):
                 lows = load(low, row * kept + i + k)
                 evens = add_scaled(evens, taps[0, 2 * k + 1], lows)
                 odds = add_scaled(odds, taps[0, 2 * k], lows)
@@ -137,5 +151,5 @@ def _merge_rows(low: np.ndarray, high: np.ndarray, rows: int, count: int, taps: 
                 evens = add_scaled(evens, taps[1, 2 * k + 1], highs)
                 odds = add_scaled(odds, taps[1, 2 * k], highs)
             first, second = interleaved(evens, odds)
-            store(out, row * count + 2 * i, first)
-            store(out, row * count + 2 * i + LANES, second)
+            _put(out, row * count + 2 * i, first, spare)
+            _put(out, row * count + 2 * i + LANES, second, spare)

@@ -9,11 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from volproc.kernels import filterbank, wavelets
+from volproc.kernels import wavelets
 from volproc.kernels.compiled import compiled
 from volproc.kernels.fir import filter_rows, zero_phase_taps
 from volproc.kernels.gain import TINY, scale_for_squares, sliding_sum
 from volproc.kernels.rows import as_rows
+from volproc.kernels.transforms import decimated
 
 # The half-power point sits this far above the band, so that the band's top is still well inside.
 _EDGE = 1.15
@@ -78,8 +79,8 @@ def _noise(
     rows: np.ndarray, first: np.ndarray, last: np.ndarray, shot: np.ndarray, scales: Scales, q: float | None
 ) -> np.ndarray:
     resampler, step = wavelets.wavelet("bl3"), 2**scales.levels
-    coarse = filterbank.approximate(rows, resampler, scales.levels)
-    origin = wavelets.centre("bl3", scales.levels, False) if scales.levels else 0.0
+    coarse = decimated.approximate(rows, resampler, scales.levels)
+    origin = decimated.first_centres(resampler, ["a" * scales.levels], "zero")[0]
     start, stop, fired = ((times - origin) / step for times in (first, last, shot))
     reference = filter_rows(coarse, scales.reference) if q else coarse
     found = np.zeros_like(coarse)
@@ -93,7 +94,7 @@ def _noise(
             decay = np.pi * 0.75 * (2 * scales.tops[0] - top) * step / q
             _weigh(band, reference, fired, decay, max(round(1.5 * period), 1), zone)
         found += filter_rows(band * zone, taps)
-    result = filterbank.interpolate(found, resampler, scales.levels, rows.shape[1])
+    result = decimated.interpolate(found, resampler, scales.levels, rows.shape[1])
     near, far = (periods / scales.fmax for periods in _GATE)
     _taper_outside(result, first - near, last + near, far - near)
     return result

@@ -1,46 +1,99 @@
 """Wavelet filters: PyWavelets' tables, and Battle-Lemarié's from their formula."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 import pywt
+from scipy.fft import next_fast_len
 
 # Spline degree and filter length. Shorter filters reconstruct worse than float32 rounds.
 _BATTLE_LEMARIE = {"bl3": (3, 96), "bl5": (5, 144)}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Wavelet:
     """Four filters of one even length, in PyWavelets' convention."""
 
-    name: str
     dec_lo: np.ndarray
     dec_hi: np.ndarray
     rec_lo: np.ndarray
     rec_hi: np.ndarray
-    orthogonal: bool
+    orthogonal: bool = True
+
+    @classmethod
+    def from_lowpass(cls, rec_lo: np.ndarray) -> "Wavelet":
+        rec_hi = rec_lo[::-1] * (-1.0) ** np.arange(len(rec_lo))
+        return cls(rec_lo[::-1], rec_hi[::-1], rec_lo, rec_hi)
 
     @property
     def length(self) -> int:
         return len(self.dec_lo)
 
+    @cached_property
+    def analysis(self) -> np.ndarray:
+        """The low and high filter, reversed, as the compiled loops take them."""
+        return np.array([self.dec_lo[::-1], self.dec_hi[::-1]], np.float32)
 
-def names() -> list[str]:
-    return [*_BATTLE_LEMARIE, *pywt.wavelist(kind="discrete")]
+    @cached_property
+    def synthesis(self) -> np.ndarray:
+        return np.array([self.rec_lo[::-1], self.rec_hi[::-1]], np.float32)
+
+    def delays(self, paths: Sequence[str]) -> np.ndarray:
+        """How many samples each path through the tree delays a signal. In a path, `a` is low and `d` high.
+
+        It is the centre of energy of the path's filter.
+        """
+        size = next_fast_len(2 ** max(map(len, paths)) * self.length)
+        spectra = {"a": np.fft.fft(self.dec_lo, size), "d": np.fft.fft(self.dec_hi, size)}
+        index, found = np.arange(size), []
+        for path in paths:
+            stages = [spectra[letter][index[: size // 2 + 1] * 2**stage % size] for stage, letter in enumerate(path)]
+            energy = np.fft.irfft(np.prod([np.ones(size // 2 + 1), *stages], axis=0), size) ** 2
+            found.append(np.sum(index * energy) / energy.sum())
+        return np.round(found, 6)
+
+    def aligned(self) -> "Wavelet":
+        """The same bank with zeros added, so that both channels are centred within a sample of each other."""
+        low, high = self.delays(["a", "d"])
+        shift = 2 * round((low - high) / 2)
+        later, earlier = ((shift, 0), (0, shift)) if shift > 0 else ((0, -shift), (-shift, 0))
+        padded = map(np.pad, (self.dec_lo, self.dec_hi, self.rec_lo, self.rec_hi), (earlier, later, later, earlier))
+        dec_lo, dec_hi, rec_lo, rec_hi = padded
+        return Wavelet(dec_lo, dec_hi, rec_lo, rec_hi, self.orthogonal)
+
+
+@cache
+def names() -> tuple[str, ...]:
+    return (*_BATTLE_LEMARIE, *pywt.wavelist(kind="discrete"))
 
 
 @cache
 def wavelet(name: str) -> Wavelet:
-    if name not in _BATTLE_LEMARIE:
-        table = pywt.Wavelet(name)
-        dec_lo, dec_hi, rec_lo, rec_hi = map(np.array, table.filter_bank)
-        return Wavelet(name, dec_lo, dec_hi, rec_lo, rec_hi, table.orthogonal)
-    degree, length = _BATTLE_LEMARIE[name]
-    impulse = np.fft.irfft(spline_lowpass(np.linspace(0, np.pi, 2049), degree))
-    rec_lo = impulse[np.arange(length) - (length // 2 - 1)]
-    rec_hi = rec_lo[::-1] * (-1.0) ** np.arange(length)
-    return Wavelet(name, rec_lo[::-1], rec_hi[::-1], rec_lo, rec_hi, True)
+    if name in _BATTLE_LEMARIE:
+        degree, length = _BATTLE_LEMARIE[name]
+        impulse = np.fft.irfft(spline_lowpass(np.linspace(0, np.pi, 2049), degree))
+        return Wavelet.from_lowpass(impulse[np.arange(length) - (length // 2 - 1)])
+    table = pywt.Wavelet(name)
+    dec_lo, dec_hi, rec_lo, rec_hi = map(np.array, table.filter_bank)
+    if name == "dmey":
+        # The table only approximates Meyer's wavelet, and reconstructs to 1%.
+        return Wavelet.from_lowpass(_nearest_orthonormal(rec_lo))
+    return Wavelet(dec_lo, dec_hi, rec_lo, rec_hi, table.orthogonal)
+
+
+def _nearest_orthonormal(taps: np.ndarray) -> np.ndarray:
+    """Gauss-Newton steps of least size, until the filter is orthogonal to its even shifts."""
+    count = len(taps)
+    for _ in range(50):
+        padded = np.pad(taps, count)
+        slopes = np.array(
+            [padded[count + k : 2 * count + k] + padded[count - k : 2 * count - k] for k in range(0, count, 2)]
+        )
+        errors = slopes @ taps / 2 - np.eye(len(slopes))[0]
+        taps = taps - np.linalg.lstsq(slopes, errors, rcond=1e-6)[0]
+    return taps
 
 
 def spline_lowpass(omega: np.ndarray, degree: int) -> np.ndarray:
@@ -61,19 +114,3 @@ def scaling_power(bank: Wavelet, ratio: np.ndarray) -> np.ndarray:
     for level in range(1, 20):
         result *= np.interp(np.pi * ratio / 2**level % (2 * np.pi), omega, np.append(power, power[0]))
     return result
-
-
-@cache
-def centre(name: str, level: int, detail: bool) -> float:
-    """The sample on which the first coefficient of a level is centred, with the ends padded.
-
-    It is the centre of energy of the coefficient's filter. Coefficient k lies 2**level * k later.
-    """
-    bank = wavelet(name)
-    taps = np.ones(1)
-    for stage in range(level):
-        spread = np.zeros((bank.length - 1) * 2**stage + 1)
-        spread[:: 2**stage] = bank.dec_hi if detail and stage == level - 1 else bank.dec_lo
-        size = len(taps) + len(spread) - 1
-        taps = np.fft.irfft(np.fft.rfft(taps, 2 * size) * np.fft.rfft(spread, 2 * size))[:size]
-    return float(2**level - 1 - np.sum(np.arange(len(taps)) * taps**2) / np.sum(taps**2))

@@ -115,6 +115,10 @@ class Grid:
 
     # Dimensions
 
+    def parent(self, dim: str) -> str:
+        """The dimension that `dim` was made from, even if the data no longer has it."""
+        return str(self.fields[dim].attrs.get("decimates", dim)) if dim in self.fields else dim
+
     def base(self, dim: str) -> tuple[str, int]:
         """The dimension that `dim` decimates and the factor, or `dim` itself and 1."""
         attrs = self.fields[dim].attrs if dim in self.fields else {}
@@ -138,7 +142,7 @@ class Grid:
     def ordered(self, dims: tuple[str, ...]) -> tuple[str, ...]:
         """Dimensions in the order that kernels see: extra ones, those of the traces, and the vertical."""
         known = (*TRACE_DIMS, *VERTICAL_UNITS)
-        rank = {dim: known.index(base) for dim in dims if (base := self.base(dim)[0]) in known}
+        rank = {dim: known.index(parent) for dim in dims if (parent := self.parent(dim)) in known}
         return tuple(sorted(dims, key=lambda dim: rank.get(dim, -1)))
 
     @property

@@ -25,6 +25,16 @@ def half_window(grid: Grid, window: float) -> int:
     return min(half, grid.sizes[grid.vertical])
 
 
+def require_frequency(grid: Grid, what: str, frequency: float) -> None:
+    """A trace must hold one period of it, and two samples must fit in that."""
+    top, unit = nyquist(grid), frequency_unit(grid)
+    lowest = min(2 * top / grid.sizes[grid.vertical], 0.8 * top)
+    if not lowest <= frequency < top:
+        raise VolprocError(
+            f"{what}{frequency:g} is outside what these traces hold. Give {lowest:.3g} {unit} up to Nyquist, {top:g} {unit}."
+        )
+
+
 def require_time(grid: Grid) -> None:
     if grid.vertical != "time":
         raise VolprocError("This works on data in time, and the data is in depth. Run it before depth conversion.")

@@ -21,7 +21,7 @@ _LINES_IN_CHUNK = 16
 
 def chunk_lengths(grid: Grid, dims: tuple[str, ...]) -> dict[str, int]:
     """About 128 kB, cut so that a line, a gather and a time slice each read a small share."""
-    bases = {dim: grid.base(dim)[0] for dim in dims}
+    bases = {dim: grid.parent(dim) for dim in dims}
     lengths = {}
     for dim in dims:
         if bases[dim] in VERTICAL_UNITS:
@@ -31,9 +31,10 @@ def chunk_lengths(grid: Grid, dims: tuple[str, ...]) -> dict[str, int]:
     across = [dim for dim in grid.ordered(dims) if dim not in lengths]
     lines = [dim for dim in across if bases[dim] in ("inline", "crossline")]
     is_cube = len(lines) == 2 and across[-2:] == lines
-    room = _TRACES_IN_CHUNK
+    # With no vertical axis, a trace's other values take the place of its samples.
+    room = _TRACES_IN_CHUNK * (1 if lengths else _SAMPLES_IN_CHUNK)
     for dim in reversed(across):
-        lengths[dim] = min(grid.sizes[dim], _LINES_IN_CHUNK if is_cube and dim in lines else room)
+        lengths[dim] = min(grid.sizes[dim], room, _LINES_IN_CHUNK if is_cube and dim in lines else _TRACES_IN_CHUNK)
         room = 1 << (max(room // lengths[dim], 1).bit_length() - 1)
     return lengths
 

@@ -9,7 +9,7 @@ from volproc.engine.tile import Tile
 from volproc.kernels import groundroll
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Grid
-from volproc.operators.checks import find_wavelet, nyquist, require_offsets, require_time
+from volproc.operators.checks import find_wavelet, require_frequency, require_offsets, require_time
 
 # Slower than any wave in the ground, and faster than any velocity in km/s.
 _SLOWEST = 10.0
@@ -52,11 +52,7 @@ def ground_roll(
     if slowest < _SLOWEST:
         raise VolprocError(f"The velocity {slowest:g} looks like km/s. Give m/s, from {_SLOWEST:g} up.")
     interval, start = grid.interval, grid.times[0]
-    lowest, highest = 1000 / (interval * grid.sizes["time"]), nyquist(grid)
-    if not lowest <= fmax < highest:
-        raise VolprocError(
-            f"fmax={fmax:g} is outside what these traces hold. Give {lowest:.2g} Hz up to Nyquist, {highest:g} Hz."
-        )
+    require_frequency(grid, "fmax=", fmax)
     bank = find_wavelet(wavelet)
     if not bank.orthogonal:
         raise VolprocError(f"{wavelet} is not orthogonal. Choose a bl, db, sym or coif wavelet.")

@@ -1,88 +1,86 @@
-from collections.abc import Mapping
-from typing import Annotated
-
 import numpy as np
-from pydantic import PositiveInt
 
 from volproc.engine.declaration import operator
-from volproc.engine.step import WHOLE, Step
-from volproc.engine.tile import Tile, gaps
-from volproc.kernels import filterbank, wavelets
-from volproc.model.errors import VolprocError
-from volproc.model.grid import VERTICAL_UNITS, Field, Grid
-from volproc.operators.checks import find_wavelet, nyquist
+from volproc.engine.step import Halo, Step
+from volproc.kernels.transforms import decimated
+from volproc.model.grid import Arrays, Field, Grid
+from volproc.operators.checks import find_wavelet
+from volproc.operators.transforms.invertible import Inverse, forward_step
+from volproc.operators.transforms.options import Along, Dims, EdgeMode, Levels, WaveletName, footprint
 
 
-@operator(examples=[("cube", "dwt"), ("line", "dwt wavelet=db8 levels=3")])
+@operator(
+    examples=[
+        ("cube", "dwt"),
+        ("cube", "dwt wavelet=db2 levels=2 dims=[inline,crossline,time]"),
+        ("line", "dwt wavelet=db3 dims=[cdp,time] mode=symmetric"),
+        ("shots", "dwt wavelet=db4 levels=2 dims=channel mode=periodization"),
+    ]
+)
 def dwt(
-    grid: Grid,
-    wavelet: Annotated[str, "One of PyWavelets' discrete wavelets, or bl3 or bl5 for Battle-Lemarié."] = "bl3",
-    levels: Annotated[PositiveInt | None, "How many octaves to split off. By default 5, or all there are."] = None,
+    grid: Grid, wavelet: WaveletName = None, levels: Levels = None, dims: Dims = None, *, mode: EdgeMode = "zero"
 ) -> Step:
-    """Discrete wavelet transform along the vertical axis (Mallat 1989).
+    """Discrete wavelet transform (Mallat 1989).
 
-    Gives the details `d1` (finest) to `dN` and the approximation `aN`.
+    Gives a Dataset with a variable for each subband: `d1` (finest), `d2` and so on, and last the
+    approximation, such as `a5`. Along several dimensions a name has a letter for each, in the order of
+    the data's axes: `ad2` is smooth along the first and detail along the second. Each has dimensions of
+    its own, labelled with the time or position on which its coefficients are centred, and the attributes
+    `scale`, `band` (Hz) and `direction`. The values are those of PyWavelets' `wavedecn`. With the mode
+    `zero`, an orthogonal wavelet keeps the energy at any length.
     """
-    bank, dim = find_wavelet(wavelet), grid.vertical
-    most = max(grid.sizes[dim].bit_length() - 1, 1)
-    levels = levels or min(5, most)
-    if levels > most:
-        raise VolprocError(f"levels={levels} is too many for {grid.sizes[dim]} samples. Give 1 to {most}.")
-    lengths = filterbank.level_lengths(grid.sizes[dim], bank.length, levels)
-    outputs, labels = {}, {}
-    for level, detail in [*((level, True) for level in range(1, levels + 1)), (levels, False)]:
-        name = f"{'d' if detail else 'a'}{level}"
-        own, top = f"{dim}_{name}", nyquist(grid) / 2 ** (level - 1)
-        centres = wavelets.centre(wavelet, level, detail) + 2**level * np.arange(lengths[level])
-        times = grid.times[0] + grid.interval * centres.round(6)
-        labels[own] = Field.decimated(own, times, dim, 2**level, units=VERTICAL_UNITS[dim])
-        band = [top / 2, top] if detail else [0.0, top / 2]
-        outputs[name] = Field((*grid.trace_dims, own), attrs={"scale": level, "band": band})
+    along = Along.of(grid, dims)
+    wavelet, levels = along.wavelet(wavelet), along.levels(levels)
+    bank, bands = find_wavelet(wavelet), decimated.subbands(len(along.dims), levels)
+    lengths = {dim: decimated.level_lengths(grid.sizes[dim], bank, levels, mode) for dim in along.dims}
+    channels = sorted({(letter, level) for word, level in bands for letter in word})
+    centres = decimated.first_centres(bank, ["a" * (level - 1) + letter for letter, level in channels], mode)
+    labels = {
+        (name := f"{dim}_{letter}{level}"): along.label(dim, name, centre, 2**level, lengths[dim][level])
+        for dim in along.dims
+        for (letter, level), centre in zip(channels, centres, strict=True)
+    }
+    outputs = {}
+    for word, level in bands:
+        own = {dim: f"{dim}_{letter}{level}" for dim, letter in zip(along.dims, word, strict=True)}
+        attrs = {
+            "scale": level + ("d" not in word),
+            "band": along.band(word, level),
+            "direction": along.direction(word),
+        }
+        outputs[f"{word}{level}"] = Field(tuple(own.get(dim, dim) for dim in grid.dims), attrs=attrs)
+    reach = decimated.reach(bank, levels)
+    return forward_step(
+        "dwt",
+        along,
+        lambda samples: decimated.decompose(samples, along.axes, bank, levels, mode),
+        outputs,
+        labels,
+        footprint(along.dims, Halo(reach, reach if mode == "symmetric" else 0, 2**levels), mode),
+        scratch=1.5 * along.is_lateral,
+        options={"wavelet": wavelet, "levels": levels, "mode": mode},
+        witness=f"a{levels}",
+    )
 
-    def kernel(tile: Tile) -> Mapping[str, np.ndarray]:
-        samples, absent = _finite(tile[grid.main])
-        bands = filterbank.decompose(samples, bank, levels)
-        for band in bands if absent is not None else ():
-            band[absent] = np.nan
-        return dict(zip(outputs, bands, strict=True))
 
-    attrs = {"transform": "dwt", "wavelet": wavelet, "levels": levels, "transformed": grid.main, "dims": dim}
-    return Step(kernel=kernel, footprint={dim: WHOLE}, kind="transform", outputs=outputs, labels=labels, attrs=attrs)
-
-
-@operator(examples=[("cube", "dwt", "idwt"), ("shots", "dwt wavelet=sym8 levels=2", "idwt")])
+@operator(
+    examples=[
+        ("cube", "dwt", "idwt"),
+        ("cube", "dwt wavelet=db2 levels=2 dims=[inline,crossline]", "idwt"),
+        ("line", "dwt wavelet=bior2.2 dims=[cdp,time] mode=symmetric", "idwt"),
+    ]
+)
 def idwt(grid: Grid) -> Step:
-    """Inverse of `dwt`."""
-    if grid.attrs.get("transform") != "dwt":
-        raise VolprocError("The data is not the result of `dwt`, or has lost its attributes.")
-    bank, levels, dim = find_wavelet(grid.attrs["wavelet"]), grid.attrs["levels"], grid.attrs["dims"]
-    names = (*(f"d{level}" for level in range(1, levels + 1)), f"a{levels}")
+    """Inverse of `dwt`.
 
-    def kernel(tile: Tile) -> np.ndarray:
-        bands, absent = zip(*(_finite(tile[name]) for name in names), strict=True)
-        result = filterbank.reconstruct(bands, bank, grid.sizes[dim])
-        if all(mask is not None for mask in absent):
-            result[np.all(absent, axis=0)] = np.nan
-        return result
+    Coefficients that are NaN count as zero. After a lateral transform, traces that were not live are NaN.
+    """
+    inverse = Inverse.of(grid, "dwt")
+    bank, levels, mode = find_wavelet(inverse["wavelet"]), inverse["levels"], inverse["mode"]
 
-    dims = (*grid.ordered(grid.fields[names[0]].dims)[:-1], dim)
-    return Step(
-        kernel=kernel,
-        footprint={dim: WHOLE},
-        kind="transform",
-        inputs=names,
-        outputs={grid.attrs["transformed"]: Field(dims)},
-        removes=tuple(f"{dim}_{name}" for name in names),
-        attrs=dict.fromkeys(("transform", "wavelet", "levels", "transformed", "dims")),
-    )
+    def compute(bands: Arrays, counts: list[int]) -> np.ndarray:
+        return decimated.reconstruct(bands, inverse.axes, bank, levels, mode, counts)
 
-
-def _finite(values: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-    """The values with zeros in their gaps, and which traces were nothing but gaps."""
-    values = np.ascontiguousarray(values, np.float32)
-    missing = gaps(values)
-    return (
-        (values, None)
-        if missing is None
-        else (np.where(missing, np.float32(0), values), np.asarray(missing.all(axis=-1)))
-    )
+    names = [f"{word}{level}" for word, level in decimated.subbands(len(inverse.axes), levels)]
+    halo = Halo(0, decimated.reach(bank, levels), 2**levels)
+    return inverse.step(names, compute, footprint(inverse["dims"], halo, mode), scratch=2.0 * (inverse.axes != (-1,)))

@@ -1,0 +1,1 @@
+"""Wavelet and time-frequency transforms, on the filter bank."""

@@ -1,0 +1,59 @@
+from typing import Annotated, Literal
+
+import numpy as np
+from annotated_types import Interval
+
+from volproc.engine.declaration import operator
+from volproc.engine.step import WHOLE, Halo, Step
+from volproc.kernels.transforms import hardy
+from volproc.model.grid import Field, Grid
+from volproc.operators.transforms.options import Taps
+
+_MOST_STAGES = 12
+# In Hz, or 1/km for depth: by default the projection is good from here up.
+_LOWEST = 4.0
+
+
+@operator(
+    examples=[
+        ("shots", "analytic_signal"),
+        ("cube", "analytic_signal method=maxflat taps=15"),
+        ("line", "analytic_signal method=fft"),
+    ]
+)
+def analytic_signal(
+    grid: Grid,
+    method: Annotated[
+        Literal["packet", "maxflat", "fft"],
+        "`maxflat` is one short filter, which loses low frequencies. `packet` mends those with stages of longer "
+        "ones. `fft` is exact, but wraps round and spreads a spike over the whole trace.",
+    ] = "packet",
+    *,
+    taps: Taps = 31,
+    stages: Annotated[
+        Annotated[int, Interval(ge=1, le=_MOST_STAGES)] | None,
+        "Of `packet`; each reaches an octave lower. By default, enough for 4 Hz.",
+    ] = None,
+) -> Step:
+    """The complex trace: the data plus i times its Hilbert transform (van Spaendonck 2003).
+
+    A cosine becomes exp(i 2π f t), so the magnitude is the envelope and the phase rises with time. With
+    the default options the Hilbert transform's gain is within 1% from 4 Hz up to as near Nyquist. The
+    two filters take a trace as zero beyond its ends. Traces that are not live are NaN.
+    """
+    hilbert = None
+    if method == "maxflat":
+        hilbert = hardy.maxflat_hilbert(taps)
+    elif method == "packet":
+        lowest = min(_LOWEST * grid.interval / 1000, 0.1)
+        for count in [stages] if stages else range(1, _MOST_STAGES + 1):
+            hilbert = hardy.packet_hilbert(taps, count)
+            if hardy.gain(hilbert, lowest) > 0.99:
+                break
+    return Step(
+        kernel=lambda tile: hardy.analytic(tile.samples, hilbert),
+        footprint={grid.vertical: WHOLE if hilbert is None else Halo(len(hilbert) // 2)},
+        kind="attribute",
+        outputs={"analytic_signal": Field(grid.dims, np.complex64, grid.fields[grid.main].attrs)},
+        scratch=3 if hilbert is None else 1,
+    )

@@ -1,0 +1,195 @@
+"""What every transform with an inverse does: it notes how to undo it, and carries gaps through."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from volproc.engine.step import Halo, Step, Whole
+from volproc.engine.tile import Tile, gaps
+from volproc.kernels.rows import by_batches
+from volproc.model.errors import VolprocError
+from volproc.model.grid import VERTICAL_UNITS, Arrays, Field, Grid
+from volproc.operators.transforms.options import Along, require_new
+
+RECORD = "transform"
+MASK = "transformed_traces"
+"""After a lateral transform, which traces were live. Coefficients mix traces, and so cannot show it."""
+
+
+def forward_step(
+    name: str,
+    along: Along,
+    compute: Callable[[np.ndarray], Mapping[str, np.ndarray]],
+    outputs: Mapping[str, Field],
+    labels: Mapping[str, Field],
+    footprint: Mapping[str, Halo | Whole],
+    scratch: float,
+    options: Mapping[str, Any],
+    witness: str | None = None,
+) -> Step:
+    """`witness` names a small output that every sample reaches, which spares a search of the input for gaps."""
+    grid, main = along.grid, along.grid.fields[along.grid.main]
+    if RECORD in grid.attrs or RECORD in main.attrs:
+        raise VolprocError(f"The data is already a transform. Invert it first, or delete its attribute `{RECORD}`.")
+    require_new(grid, *labels, *outputs.keys() - {grid.main})
+    sizes = {dim: len(item.values) for dim, item in labels.items() if item.dims == (dim,) and item.values is not None}
+    record = {
+        "name": name,
+        **options,
+        "dims": along.dims,
+        "variable": grid.main,
+        "units": main.attrs.get("units"),
+        "order": grid.dims,
+        "axis": [grid.times[0], grid.interval],
+        "sizes": {dim: grid.sizes[dim] for dim in along.dims} | sizes,
+        "added": [*labels, *(key for key, item in outputs.items() if item.is_coord)],
+    }
+    noted = {RECORD: json.dumps(record)}
+    # The note is on each array too, so that one taken out of the Dataset can still be inverted.
+    outputs = {
+        key: item if item.is_coord else replace(item, attrs={**item.attrs, **noted}) for key, item in outputs.items()
+    }
+    mask = {MASK: Field(grid.trace_dims, bool, is_coord=True)} if along.is_lateral else {}
+    # A dimension with no labels would vanish with the samples.
+    numbered = {dim: Field.label(dim, np.arange(grid.sizes[dim])) for dim in along.dims if dim not in grid.fields}
+
+    def kernel(tile: Tile) -> Mapping[str, np.ndarray]:
+        if along.is_lateral:
+            return {**compute(tile.samples), MASK: tile.live}
+        raw = np.ascontiguousarray(tile[grid.main], np.float32)
+        if witness and gaps((results := compute(raw))[witness]) is None:
+            return results
+        samples, absent = _finite(raw)
+        results = compute(samples)
+        for key, item in outputs.items() if absent is not None else ():
+            if not item.is_coord:
+                spread = tuple(slice(None) if dim in grid.trace_dims else None for dim in item.dims)
+                np.copyto(results[key], np.nan, where=absent.all(axis=-1)[spread])  # type: ignore[union-attr,index]
+        return results
+
+    return Step(
+        kernel=kernel,
+        footprint=footprint,
+        kind="transform",
+        outputs={**outputs, **mask},
+        labels={**numbered, **labels},
+        attrs=noted,
+        scratch=scratch,
+    )
+
+
+def _finite(values: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    """The values with zeros in their gaps, and where those were."""
+    missing = gaps(values)
+    return (values, None) if missing is None else (np.where(missing, values.dtype.type(0), values), missing)
+
+
+@dataclass(frozen=True)
+class Inverse:
+    """The note that a forward transform left, checked against what the data holds now."""
+
+    grid: Grid
+    record: Mapping[str, Any]
+
+    @classmethod
+    def of(cls, grid: Grid, name: str) -> Inverse:
+        notes = [grid.attrs.get(RECORD), *(grid.fields[key].attrs.get(RECORD) for key in grid.data_names)]
+        try:
+            record = json.loads(next(note for note in notes if note))
+            found = record["name"]
+        except (StopIteration, ValueError, TypeError, KeyError):
+            raise VolprocError(
+                f"The data is not the result of `{name}`, or has lost its attribute `{RECORD}`. "
+                "Change coefficients in place, or keep their attributes."
+            ) from None
+        if found != name:
+            raise VolprocError(f"The data is the result of `{found}`, not of `{name}`. Use that transform's inverse.")
+        for dim, size in record["sizes"].items():
+            # An array on its own has no vertical axis left, and the note restores it.
+            if grid.sizes.get(dim, size if dim in VERTICAL_UNITS else 0) != size and dim not in record.get("free", ()):
+                raise VolprocError(
+                    f"`{dim}` has {grid.sizes.get(dim, 'no')} items, where `{name}` gave {size}. Pass all of its "
+                    "result, and set unwanted coefficients to zero instead of selecting the others."
+                )
+        return cls(grid, record)
+
+    def __getitem__(self, option: str) -> Any:
+        return self.record[option]
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        """Of the result. The user may have selected along those that were not transformed."""
+        return tuple(dim for dim in self["order"] if dim in self.grid.sizes or dim in self["dims"])
+
+    @property
+    def axes(self) -> tuple[int, ...]:
+        return tuple(self.dims.index(dim) - len(self.dims) for dim in self["dims"])
+
+    def in_batches(self, function: Callable[..., np.ndarray], counts: Sequence[int], *arrays: np.ndarray) -> np.ndarray:
+        """Applies an inverse to arrays with one extra axis in front, a few traces at a time where it can."""
+        if self.axes != (-1,):
+            return function(*arrays)
+        out = np.empty((*arrays[0].shape[1:-1], counts[0]), np.float32)
+        by_batches(lambda part, *parts: np.copyto(part, function(*parts)), self.axes, out, *arrays)
+        return out
+
+    def step(
+        self,
+        names: Sequence[str],
+        compute: Callable[[Arrays, list[int]], np.ndarray],
+        footprint: Mapping[str, Halo | Whole],
+        scratch: float,
+        needs: tuple[str, ...] = (),
+    ) -> Step:
+        """`compute` takes the coefficients, with NaN as zero, and the length of each transformed axis."""
+        grid, dims = self.grid, self.dims
+        for name in (*names, *needs):
+            if name not in grid.fields:
+                raise VolprocError(
+                    f"The data lacks `{name}`. Set unwanted coefficients to zero instead of dropping them."
+                )
+        is_lateral = not VERTICAL_UNITS.keys() >= {*self["dims"]}
+
+        def kernel(tile: Tile) -> np.ndarray:
+            spans = [tile.span(dim) if dim in grid.sizes else slice(0, self["sizes"][dim]) for dim in self["dims"]]
+            counts = [span.stop - span.start for span in spans]
+            arrays = {name: tile[name] for name in needs}
+            empty: Any = True
+            for name in names:
+                single = np.complex64 if np.iscomplexobj(tile[name]) else np.float32
+                arrays[name], missing = _finite(np.ascontiguousarray(tile[name], single))
+                if name in grid.data_names and not is_lateral and empty is not False:
+                    own = tuple(i for i, dim in enumerate(grid.ordered(grid.fields[name].dims)) if dim not in dims[:-1])
+                    empty = missing is not None and empty & missing.all(axis=own)
+            result = compute(arrays, counts)
+            if is_lateral:
+                empty = MASK in grid.fields and tile[MASK] != 1
+            if np.any(empty):
+                result[empty] = np.nan
+            return result
+
+        start, interval = self["axis"]
+        labels = {
+            dim: Field.label(
+                dim, (start + interval * np.arange(self["sizes"][dim])).round(9), units=VERTICAL_UNITS[dim]
+            )
+            for dim in self["dims"]
+            if dim not in grid.sizes
+        }
+        return Step(
+            kernel=kernel,
+            footprint=footprint,
+            kind="transform",
+            inputs=tuple(names),
+            needs=(MASK, *needs),
+            outputs={self["variable"]: Field(dims, attrs={"units": self["units"]} if self["units"] else {})},
+            labels=labels,
+            removes=(*self["added"], MASK),
+            attrs={RECORD: None},
+            scratch=scratch,
+        )
