@@ -14,6 +14,12 @@ def semblance(x):
     return uniform_filter1d(stacked**2, 9) / uniform_filter(x**2, (3, 3, 9))
 
 
+def packets(x):
+    tree = pywt.WaveletPacket(x, "db8", "zero", 4)
+    tree.get_level(4)
+    return tree.reconstruct(update=False)
+
+
 def main():
     x = np.random.default_rng(0).standard_normal((64, 256, 1000), np.float32)
     cube = xr.DataArray(x, {"time": 4.0 * np.arange(1000)}, ("inline", "crossline", "time"))
@@ -21,6 +27,18 @@ def main():
         ("DWT round trip, db8, 5 levels", "PyWavelets"): (
             lambda: vp.idwt(vp.dwt(cube, "db8", 5)),
             lambda: pywt.waverec(pywt.wavedec(x, "db8", "zero", 5), "db8", "zero"),
+        ),
+        ("Packets round trip, db8, 4 levels", "PyWavelets"): (
+            lambda: vp.iwpt(vp.wpt(cube, "db8", 4)),
+            lambda: packets(x),
+        ),
+        ("SWT round trip, db8, 3 levels", "PyWavelets"): (
+            lambda: vp.iswt(vp.swt(cube, "db8", 3)),
+            lambda: pywt.iswt(pywt.swt(x, "db8", 3, trim_approx=True), "db8"),
+        ),
+        ("2-D DWT round trip, db8, 3 levels", "PyWavelets"): (
+            lambda: vp.idwt(vp.dwt(cube, "db8", 3, ["crossline", "time"])),
+            lambda: pywt.waverec2(pywt.wavedec2(x, "db8", "zero", 3), "db8", "zero"),
         ),
         ("Coherence, 3 × 3 × 9", "SciPy"): (lambda: vp.coherence(cube), lambda: semblance(x)),
         ("AGC, 500 ms", "SciPy"): (lambda: vp.agc(cube, 496), lambda: x / np.sqrt(uniform_filter1d(x**2, 125))),

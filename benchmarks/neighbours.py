@@ -21,7 +21,8 @@ PEERS = {
     "segysak": (
         ["zarr", "setuptools<80"],
         "import xarray\n"
-        "fields = {'dim_byte_fields': {'iline': 189, 'xline': 193}, 'extra_byte_fields': {'cdp_x': 181, 'cdp_y': 185}}\n"
+        "fields = {'dim_byte_fields': {'iline': 189, 'xline': 193}}\n"
+        "fields['extra_byte_fields'] = {'cdp_x': 181, 'cdp_y': 185}\n"
         "xarray.open_dataset(sys.argv[1], engine='sgy_engine', **fields).to_zarr(sys.argv[2])\n",
     ),
 }

@@ -39,7 +39,7 @@ def assert_is_the_cube(path):
     assert data.amplitude.dims == ("inline", "crossline", "time")
     np.testing.assert_array_equal(data.amplitude, SAMPLES)
     np.testing.assert_array_equal(data.live, LIVE)
-    np.testing.assert_allclose(data.cdp_x, X)
+    np.testing.assert_allclose(data.cdp_x.values[LIVE], X[LIVE])
     np.testing.assert_array_equal(data.time, [0, 4, 8, 12, 16])
     vp.run(path, path.with_name("out.sgy"), "agc")
     np.testing.assert_array_equal(vp.open(path.with_name("out.sgy")).live, LIVE)
@@ -63,7 +63,7 @@ def test_mdio_with_headers_of_an_unknown_type(tmp_path):
 def test_segysak_with_unscaled_coordinates(tmp_path, vertical, zarr_format):
     lines = ("iline", "xline")
     xr.Dataset(
-        {"data": ((*lines, vertical), SAMPLES), "cdp_x": (lines, 100 * X)},
+        {"data": ((*lines, vertical), np.nan_to_num(SAMPLES)), "cdp_x": (lines, np.where(LIVE, 100 * X, np.nan))},
         {
             "iline": np.int16([1, 2, 3]),
             "xline": np.int16([5, 6, 7, 8]),

@@ -40,3 +40,30 @@ def test_empty_uneven_and_oddly_named_data_is_drawn():
     data = (volume("line").amplitude * np.nan).isel(cdp=[0, 1, 7]).rename(r"$\nosuch$")
     assert len(images(data.vp.plot())) == 1
     assert volume("line").vp.plot(cdp=101).axes[0].lines
+
+
+@pytest.mark.parametrize("transform", [vp.cwt, vp.stft, vp.wpt])
+def test_a_time_frequency_transform_shows_the_plane_of_one_trace(transform):
+    result = transform(volume("cube").amplitude)
+    (image,) = images(result.vp.plot(inline=103, crossline=105))
+    size = abs(result.sel(inline=103, crossline=105)).sel({result.dims[-1]: slice(8, 568)}).T
+    np.testing.assert_allclose(image.get_array(), np.maximum(20 * np.log10(size / size.max()), -60), atol=1e-3)
+    assert (image.axes.get_xlabel(), image.axes.get_ylabel()) == ("Frequency (Hz)", "Time (ms)")
+    assert images(result.vp.plot(frequency=30))[0].axes.get_xlabel() == "Crossline"
+
+
+@pytest.mark.parametrize("transform", [vp.mra, vp.swt, vp.dwt, vp.cdwt])
+def test_a_panel_for_each_scale(transform):
+    drawn = images(transform(volume("shots"), levels=3).vp.plot())
+    bands = [image.axes.get_title().split("\n")[1] for image in drawn]
+    assert bands == ["62.5 to 125 Hz", "31.2 to 62.5 Hz", "15.6 to 31.2 Hz", "0 to 15.6 Hz"]
+
+
+@pytest.mark.parametrize(("transform", "tiles", "area"), [(vp.dwt, 7, 1), (vp.swt, 7, 1), (vp.cdwt, 14, 2)])
+@pytest.mark.parametrize("dims", ["crossline,time", "inline,crossline,time"])
+def test_subbands_tile_the_spectrum(cli, transform, tiles, area, dims):
+    result = transform(volume("cube"), levels=2, dims=dims, wavelet="db2")
+    extents = {tuple(image.get_extent()) for image in result.vp.plot().axes[0].images}
+    assert len(extents) == tiles and sum((right - left) * (low - top) for left, right, low, top in extents) == area
+    vp.save(result, "a.zarr")
+    cli("plot", "a.zarr", "--out", "a.png", "--select", "inline=111")

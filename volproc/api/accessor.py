@@ -48,9 +48,12 @@ class Accessor:
         variable: str | None = None,
         clip: float = 98.0,
         gain: bool | None = None,
-        **select: float,
+        **select: float | str,
     ) -> Figure:
         """Draw a section, a slice or a gather, reading only what it shows.
+
+        Coefficients get a picture of their own: the time-frequency plane of one trace, a panel for each
+        scale, or the tiling of 2-D subbands. Select a `frequency`, `scale` or `variable` to see that alone.
 
         against
             The data before a process. Gives before, after and their difference, on one scale.

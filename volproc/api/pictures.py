@@ -21,7 +21,7 @@ def plot_files(
     variable: str | None,
     clip: float,
     gain: bool | None,
-    select: Mapping[str, float],
+    select: Mapping[str, Any],
     storage_options: Mapping[str, Any] | None,
     reading: Mapping[str, Any],
 ) -> None:

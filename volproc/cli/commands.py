@@ -131,6 +131,7 @@ _PLACES = ("inline", "crossline", "cdp", "shot", "time", "depth")
 @click.option("--shot", type=float, metavar="N")
 @click.option("--time", type=float, metavar="MS")
 @click.option("--depth", type=float, metavar="M")
+@shared.select
 @click.option("--against", metavar="OTHER", help="The data before a process: draws before, after and difference.")
 @click.option("--variable", help="Which one to draw, where there are several.")
 @click.option("--clip", default=98.0, show_default=True, help="The percentile at which colours saturate.")
@@ -149,6 +150,7 @@ def plot(
     from volproc.api.pictures import plot_files
 
     select = {name: label for name in _PLACES if (label := options.pop(name)) is not None}
+    select |= options.pop("select") or {}
     plot_files(path, out, against, variable, clip, gain, select, options.pop("storage_options"), options)
     click.echo(f"Wrote {out}")
 

@@ -72,6 +72,13 @@ cluster = _group(
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster. Also DASK_SCHEDULER_ADDRESS."),
     click.option("--memory", metavar="SIZE", help="For data in each process, such as 2GB."),
 )
+select = click.option(
+    "--select",
+    multiple=True,
+    callback=_pairs,
+    metavar="NAME=LABEL,...",
+    help="Any other label, as in channel=40,scale=2.",
+)
 overwrite = click.option("--overwrite", is_flag=True, help="Replace an existing output.")
 flow = click.option("--flow", metavar="FILE", help="A YAML file of steps.")
 

@@ -31,7 +31,8 @@ def require_frequency(grid: Grid, what: str, frequency: float) -> None:
     lowest = min(2 * top / grid.sizes[grid.vertical], 0.8 * top)
     if not lowest <= frequency < top:
         raise VolprocError(
-            f"{what}{frequency:g} is outside what these traces hold. Give {lowest:.3g} {unit} up to Nyquist, {top:g} {unit}."
+            f"{what}{frequency:g} is outside what these traces hold. "
+            f"Give {lowest:.3g} {unit} up to Nyquist, {top:g} {unit}."
         )
 
 

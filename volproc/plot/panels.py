@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from volproc.model.errors import VolprocError, suggest
-from volproc.model.grid import VERTICAL_UNITS, Grid, as_dataset
+from volproc.model.grid import TRACE_DIMS, VERTICAL_UNITS, Grid
+
+Selection = Mapping[str, Any]
 
 # More items along an axis than a picture has pixels are thinned before they are read.
 _MOST_ITEMS = 8000
@@ -18,55 +21,74 @@ _MOST_ITEMS = 8000
 @dataclass(frozen=True)
 class Panel:
     values: xr.DataArray
-    """Loaded, with the dimension that runs down or up the picture first."""
-    place: Mapping[str, float]
+    """Still lazy, with the dimension that runs down or up the picture first."""
+    place: Selection
     """The labels at which the other dimensions were cut."""
 
 
-def panel_of(data: xr.DataArray | xr.Dataset, variable: str | None, select: Mapping[str, float]) -> Panel:
-    dataset = as_dataset(data)
-    grid = Grid.of(dataset)
-    names = grid.data_names
-    if variable is not None and variable not in names:
-        raise VolprocError(f"The data has no variable {variable!r}. {suggest(variable, names)}")
-    name = variable or ("amplitude" if "amplitude" in names or not names else names[0])
-    array = dataset[name].reset_coords(drop=True)
-    place = {
-        str(key): item.item()
-        for key, item in dataset[name].coords.items()
-        if key in grid.fields and not item.dims and key in _PLACES
-    }
-    for dim, label in select.items():
-        if place.get(dim) != label:
-            array, place[dim] = _select(array, dim, label)
-    dims = list(grid.ordered(tuple(map(str, array.dims))))
+def chosen_variable(dataset: xr.Dataset, variable: str | None) -> xr.DataArray:
+    names = Grid.of(dataset).data_names
+    if not names or (variable is not None and variable not in names):
+        raise VolprocError(f"The data has no variable {variable or 'amplitude'!r}. {suggest(variable, names)}")
+    return dataset[variable or ("amplitude" if "amplitude" in names else names[0])]
+
+
+def parent(labels: xr.DataArray) -> str:
+    """The dimension of the original data that a dimension of coefficients runs along."""
+    return str(labels.attrs.get("decimates", labels.name))
+
+
+def panel_of(array: xr.DataArray, select: Selection, keep: Collection[str] = ()) -> Panel:
+    """Cut down to two dimensions, those in `keep` among them."""
+    cut = {key: item for key, item in array.coords.items() if not item.dims and key in (*TRACE_DIMS, *VERTICAL_UNITS)}
+    place = {str(key): item.item() for key, item in cut.items()}
+    array = array.reset_coords(drop=True)
+    for name, label in select.items():
+        if place.get(name) != label:
+            array, place[name] = _select(array, name, label)
+    known = (*TRACE_DIMS, *VERTICAL_UNITS)
+    dims = sorted(
+        map(str, array.dims), key=lambda dim: known.index(own) if (own := parent(array[dim])) in known else -1
+    )
     # A dimension with one item goes first, then the outermost, at its middle.
-    for dim in sorted(dims[:-1], key=lambda dim: array.sizes[dim] > 1)[: max(len(dims) - 2, 0)]:
+    spare = sorted((dim for dim in dims[:-1] if dim not in keep), key=lambda dim: array.sizes[dim] > 1)
+    for dim in spare[: max(len(dims) - 2, 0)]:
         middle = array.sizes[dim] // 2
-        place[dim] = array[dim].values[middle].item()
+        place[parent(array[dim])] = np.asarray(array[dim].values[middle]).item()
         array = array.isel({dim: middle}, drop=True)
         dims.remove(dim)
     if not dims:
         raise VolprocError("The selection is a single value. Select along fewer dimensions.")
-    if grid.base(dims[-1])[0] in VERTICAL_UNITS:
+    if parent(array[dims[-1]]) in VERTICAL_UNITS:
         dims.reverse()
+    for dim in dims:
+        # Coefficients that are centred beyond the ends of the data hold only their filters' tails.
+        low, high = array[dim].attrs.get("data_range", (None, None))
+        if low is not None and (inside := ((array[dim] >= low) & (array[dim] <= high)).values).any():
+            array = array.isel({dim: slice(inside.argmax(), len(inside) - inside[::-1].argmax())})
     thinned = {dim: slice(None, None, -(-array.sizes[dim] // _MOST_ITEMS)) for dim in dims}
-    return Panel(array.isel(thinned).transpose(*dims).compute(), place)
+    return Panel(array.isel(thinned).transpose(*dims), place)
 
 
-_PLACES = ("inline", "crossline", "cdp", "shot", "time", "depth")
-
-
-def _select(array: xr.DataArray, dim: str, label: float) -> tuple[xr.DataArray, float]:
-    if dim not in array.dims:
-        raise VolprocError(f"The data has no `{dim}`. Select along one of: {', '.join(map(str, array.dims))}.")
-    labels = array[dim].values
+def _select(array: xr.DataArray, name: str, label: Any) -> tuple[xr.DataArray, Any]:
+    dims = {parent(array[dim]): dim for dim in array.dims} | {str(dim): dim for dim in array.dims}
+    if name not in dims:
+        raise VolprocError(f"The data has no `{name}`. Select along one of: {', '.join(map(str, array.dims))}.")
+    labels = array[dims[name]].values
+    if labels.dtype.kind not in "iuf":
+        if label not in (texts := labels.tolist()):
+            raise VolprocError(f"The data has no {name} {label!r}. {suggest(label, map(str, texts))}")
+        return array.isel({dims[name]: texts.index(label)}, drop=True), label
+    try:
+        label = float(label)
+    except (TypeError, ValueError):
+        raise VolprocError(f"{name}={label!r} is not a number. Give one label.") from None
     nearest = int(np.abs(labels - label).argmin())
     # Times fall between samples. Line and shot numbers must be exact.
-    exact = labels.dtype.kind in "iu" and dim not in VERTICAL_UNITS
+    exact = labels.dtype.kind in "iu" and name not in VERTICAL_UNITS
     if not labels.min() <= label <= labels.max() or (exact and labels[nearest] != label):
         raise VolprocError(
-            f"The data has no {dim} {label:g}. It has {labels.min():g} to {labels.max():g}, "
+            f"The data has no {name} {label:g}. It has {labels.min():g} to {labels.max():g}, "
             f"and the nearest is {labels[nearest]:g}."
         )
-    return array.isel({dim: nearest}, drop=True), labels[nearest].item()
+    return array.isel({dims[name]: nearest}, drop=True), labels[nearest].item()

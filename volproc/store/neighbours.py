@@ -123,8 +123,22 @@ def _segysak(dataset: xr.Dataset, location: Location, domain: str | None) -> Con
     fields["amplitude"] = replace(fields["amplitude"], dtype=np.float32)
     dims = fields["amplitude"].dims
     fields["live"] = Field(tuple(dim for dim in dims if dim != vertical), bool, is_coord=True)
-    readers["live"] = partial(_has_samples, dataset.variables["amplitude"].transpose(..., vertical))
+    # An empty bin has zeros for samples in some versions. Its header values are NaN in all.
+    marks = [item.variable for item in dataset.coords.values() if item.dims == dims[:-1] and item.name not in dims]
+    if marks and dims[-1] == vertical:
+        readers["live"] = partial(_is_stated, marks[0])
+        readers["amplitude"] = partial(_blanked, readers["amplitude"], readers["live"])
+    else:
+        readers["live"] = partial(_has_samples, dataset.variables["amplitude"].transpose(..., vertical))
     return replace(found, grid=replace(found.grid, fields=fields), readers=readers)
+
+
+def _is_stated(values: xr.Variable, region: Region) -> np.ndarray:
+    return np.asarray(values[region].notnull())
+
+
+def _blanked(samples: Reader, live: Reader, region: Region) -> np.ndarray:
+    return np.where(live(region[:-1])[..., None], samples(region), np.float32(np.nan))
 
 
 def _has_samples(samples: xr.Variable, region: Region) -> np.ndarray:

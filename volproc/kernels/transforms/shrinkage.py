@@ -16,7 +16,9 @@ from volproc.kernels.transforms.undecimated import Stationary
 MIRRORED = 4
 _MEDIAN_OF_GAUSSIAN = 0.6745
 # Half the window of a band's local energy, in periods of its highest frequency.
-_PERIODS = 4
+_PERIODS = 6
+# The local energy of pure noise scatters about its variance, so only what is well above that counts as signal.
+_DOUBT = np.float32(1.6)
 
 
 @dataclass(frozen=True)
@@ -103,7 +105,7 @@ def _shrink(band: np.ndarray, deviations: np.ndarray, fixed: float, is_hard: boo
             variance, per_sample = min(deviation * scale, np.float32(2.0**60)) ** np.float32(2), np.float32(1 / width)
             for i in range(count):
                 # The noise's variance over the signal's standard deviation.
-                signal = max(limits[i] * per_sample - variance, TINY)
+                signal = max(limits[i] * per_sample - _DOUBT * variance, TINY)
                 limits[i] = deviation * np.sqrt(min(variance / signal, np.float32(1e6)))
         for i in range(count):
             size = abs(x[i]) - limits[i]

@@ -34,7 +34,7 @@ def denoise(
     threshold: Annotated[
         NonNegativeFloat | None,
         "In standard deviations of the noise, such as 3. By default it adapts: it is high where a band holds "
-        "only noise, and low where it holds signal.",
+        "only noise, and low where it holds signal. With the `hard` rule it is 3.",
     ] = None,
     rule: Annotated[
         Literal["soft", "hard"], "`soft` shrinks the coefficients that pass the threshold, and `hard` keeps them."
@@ -53,6 +53,8 @@ def denoise(
     bank, levels = find_wavelet(wavelet), along.levels(levels)
     if not bank.orthogonal:
         raise VolprocError(f"{wavelet} is not orthogonal. Choose a bl, db, sym or coif wavelet.")
+    if rule == "hard" and threshold is None:
+        threshold = 3.0
     shrink = Shrinkage(Stationary(bank, levels, along.axes, ("zero",) * len(along.axes)), rule, threshold, noise)
 
     def kernel(tile: Tile) -> np.ndarray:

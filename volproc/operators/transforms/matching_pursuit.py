@@ -46,8 +46,9 @@ def matching_pursuit(
     ] = None,
     length: Annotated[PositiveFloat | None, "Of a Burg or Ricker wavelet, in ms. By default 160, or 3 periods."] = None,
     order: Annotated[
-        int, Interval(ge=1, le=200), "The order of Burg's spectrum. A higher one follows finer detail."
-    ] = 8,
+        Annotated[int, Interval(ge=1, le=200)] | None,
+        "The order of Burg's spectrum. By default, half the wavelet's samples.",
+    ] = None,
 ) -> Step:
     """Describe each trace by a few shifted wavelets, the strongest first (Mallat and Zhang 1993; Liu 1999).
 
@@ -81,7 +82,7 @@ def matching_pursuit(
         waveforms = shared[None] if shared is not None else np.empty((len(rows), 2 * half + 1), np.float32)
         for part in batches(len(rows), count) if shared is None else ():
             if wavelet == "burg":
-                waveforms[part] = pursuit.burg_wavelets(rows[part], order, half)
+                waveforms[part] = pursuit.burg_wavelets(rows[part], order or min(half, 200), half)
             else:
                 waveforms[part] = continuous.ricker(pursuit.ricker_frequencies(rows[part]), half)
         places, weights, left = pursuit.pursue(rows, waveforms, atoms, residual or 0.0)

@@ -89,6 +89,9 @@ class Along:
             mean = (labels[-1] - labels[0]) / (len(labels) - 1) if len(labels) > 1 else 1.0
             beyond = places - places.clip(0, len(labels) - 1)
             places = np.interp(places, np.arange(len(labels)), labels) + mean * beyond
+        ends: Any = [0, self.grid.sizes[dim] - 1]
+        ends = self.grid.held(dim)[ends] if item is not None and np.dtype(item.dtype).kind in "iuf" else ends
+        attrs["data_range"] = [float(min(ends)), float(max(ends))]
         return Field.decimated(name, places.round(6), dim, step, **attrs)
 
     def band(self, word: str, level: int) -> list[float]:
