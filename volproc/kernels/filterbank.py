@@ -5,14 +5,15 @@ import numpy as np
 from volproc.kernels.columns import combine
 from volproc.kernels.compiled import compiled, inlined
 from volproc.kernels.edges import Mode, extended, source_of, with_length
-from volproc.kernels.lanes import LANES, add_scaled, evens_and_odds, interleaved, load, store, zeros
+from volproc.kernels.lanes import LANES, add_scaled, evens_and_odds, interleaved, load, prefetch, store, zeros
 from volproc.kernels.rows import as_flat, copy
 from volproc.kernels.wavelets import Wavelet
 
 Pair = tuple[np.ndarray, np.ndarray]
 
 # The rows that are put in polyphase order together. Filtering a row straight after that would wait on the stores.
-_GROUP_SAMPLES = 2048
+_GROUP_SAMPLES = 1024
+_AHEAD = 16 * LANES
 
 
 def halved(count: int, bank: Wavelet, mode: Mode) -> int:
@@ -45,9 +46,19 @@ def split(values: np.ndarray, axis: int, bank: Wavelet, mode: Mode, out: Pair | 
 
 
 def merge(
-    low: np.ndarray, high: np.ndarray, axis: int, bank: Wavelet, mode: Mode, count: int, out: np.ndarray | None = None
+    low: np.ndarray,
+    high: np.ndarray,
+    axis: int,
+    bank: Wavelet,
+    mode: Mode,
+    count: int,
+    out: np.ndarray | None = None,
+    witness: np.ndarray | None = None,
 ) -> np.ndarray:
-    """The inverse of `split`, for an axis of `count` samples."""
+    """The inverse of `split`, for an axis of `count` samples.
+
+    Along the last axis, a `witness` of LANES zeros gets a NaN if any coefficient is not finite.
+    """
     kept, pairs = low.shape[axis], bank.length // 2
     if low.shape != high.shape or kept != halved(count, bank, mode):
         raise ValueError(f"Channels of the shapes {low.shape} and {high.shape} do not make {count} samples.")
@@ -57,14 +68,15 @@ def merge(
         first, phase = np.divmod(np.arange(count) - shift, 2)
         weights = bank.synthesis[:, 2 * np.arange(pairs) + 1 - phase[:, None]]
         return combine([low, high], axis, (first[:, None] + np.arange(pairs)) % kept, weights, out)
+    witness = np.zeros(LANES, np.float32) if witness is None else witness
     if not shift:
-        _merge(as_flat(low), as_flat(high), kept, count, bank.synthesis, out.reshape(-1))
+        _merge(as_flat(low), as_flat(high), kept, count, bank.synthesis, out.reshape(-1), witness)
         return out
     early = (shift + 1) // 2
     longer = np.empty(with_length(low.shape, axis, count + shift % 2), np.float32) if shift % 2 else out
     stop = halved(longer.shape[-1], bank, "zero") - early
     low, high = (as_flat(extended(channel, axis, -early, stop, mode)) for channel in (low, high))
-    _merge(low, high, stop + early, longer.shape[-1], bank.synthesis, longer.reshape(-1))
+    _merge(low, high, stop + early, longer.shape[-1], bank.synthesis, longer.reshape(-1), witness)
     if shift % 2:
         out[...] = longer[..., 1:]
     return out
@@ -95,6 +107,10 @@ def _split(
         for row in range(first, stop):
             start = (row - first) * width
             for i in range(0, kept, LANES):
+                # Memory would stand idle during the arithmetic, so it fetches the next group meanwhile.
+                prefetch(flat, (row + group) * count + 2 * i)
+                prefetch(flat, (row + group) * count + 2 * i + LANES)
+                prefetch(high, row * kept + i + _AHEAD)
                 lows, highs = zeros(), zeros()
                 for k in range(pairs):
                     evens = load(even, start + i + k)
@@ -118,15 +134,17 @@ def _put(out: np.ndarray, place: int, lanes: object, spare: np.ndarray) -> None:
 
 
 @compiled
-def _merge(low: np.ndarray, high: np.ndarray, kept: int, count: int, taps: np.ndarray, out: np.ndarray) -> None:
+def _merge(
+    low: np.ndarray, high: np.ndarray, kept: int, count: int, taps: np.ndarray, out: np.ndarray, witness: np.ndarray
+) -> None:
     rows, spare = len(low) // kept, np.empty(LANES, np.float32)
     # Lanes past a row's end read the next row and are never kept. The last rows have none, and are copied.
     safe = max((len(low) - LANES) // kept, 0)
-    _merge_rows(low, high, safe, kept, count, taps, out, spare)
+    _merge_rows(low, high, safe, kept, count, taps, out, spare, witness)
     last = np.zeros((2, (rows - safe) * kept + LANES), np.float32)
     copy(low, safe * kept, last[0], 0, (rows - safe) * kept)
     copy(high, safe * kept, last[1], 0, (rows - safe) * kept)
-    _merge_rows(last[0], last[1], rows - safe, kept, count, taps, out[safe * count :], spare)
+    _merge_rows(last[0], last[1], rows - safe, kept, count, taps, out[safe * count :], spare, witness)
 
 
 @inlined
@@ -139,9 +157,11 @@ def _merge_rows(
     taps: np.ndarray,
     out: np.ndarray,
     spare: np.ndarray,
+    witness: np.ndarray,
 ) -> None:
     for row in range(rows):
         for i in range(0, (count + 1) // 2, LANES):
+            prefetch(high, row * kept + i + _AHEAD)
             evens, odds = zeros(), zeros()
             for k in range(taps.shape[1] // 2):
                 lows = load(low, row * kept + i + k)
@@ -150,6 +170,7 @@ def _merge_rows(
                 highs = load(high, row * kept + i + k)
                 evens = add_scaled(evens, taps[1, 2 * k + 1], highs)
                 odds = add_scaled(odds, taps[1, 2 * k], highs)
+            store(witness, 0, add_scaled(load(witness, 0), np.float32(0), evens))
             first, second = interleaved(evens, odds)
             _put(out, row * count + 2 * i, first, spare)
             _put(out, row * count + 2 * i + LANES, second, spare)

@@ -71,6 +71,22 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Start to fetch the lanes from a flat index on into cache. An index outside the array does no harm."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        word = ir.IntType(32)
+        address = builder.bitcast(_address(context, builder, array, *args), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for line in range(0, 4 * LANES, 64):
+            builder.call(fetch, [builder.gep(address, [word(line)]), word(0), word(3), word(1)])
+        return context.get_dummy_value()
+
+    return (types.void(array, types.intp), generate) if _is_float_row(array) else None
+
+
+@intrinsic
 def add_scaled(typing: Any, total: Any, factor: Any, value: Any) -> Any:
     """total + factor * value."""
 

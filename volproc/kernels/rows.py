@@ -17,9 +17,9 @@ def as_flat(values: np.ndarray) -> np.ndarray:
     return read_only(np.ascontiguousarray(values, np.float32).reshape(-1))
 
 
-def batches(rows: int, length: int) -> list[slice]:
+def batches(rows: int, length: int, samples: int = 2**17) -> list[slice]:
     """Groups of rows that are small enough for their intermediate results to stay in cache."""
-    size = max(2**17 // length, 1)
+    size = max(samples // length, 1)
     return [slice(first, first + size) for first in range(0, rows, size)]
 
 

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 import pywt
 from scipy.fft import next_fast_len
+
+from volproc.kernels.rows import read_only
 
 # Spline degree and filter length. Shorter filters reconstruct worse than float32 rounds.
 _BATTLE_LEMARIE = {"bl3": (3, 96), "bl5": (5, 144)}
@@ -45,14 +47,7 @@ class Wavelet:
 
         It is the centre of energy of the path's filter.
         """
-        size = next_fast_len(2 ** max(map(len, paths)) * self.length)
-        spectra = {"a": np.fft.fft(self.dec_lo, size), "d": np.fft.fft(self.dec_hi, size)}
-        index, found = np.arange(size), []
-        for path in paths:
-            stages = [spectra[letter][index[: size // 2 + 1] * 2**stage % size] for stage, letter in enumerate(path)]
-            energy = np.fft.irfft(np.prod([np.ones(size // 2 + 1), *stages], axis=0), size) ** 2
-            found.append(np.sum(index * energy) / energy.sum())
-        return np.round(found, 6)
+        return _delays(self, tuple(paths))
 
     def aligned(self) -> "Wavelet":
         """The same bank with zeros added, so that both channels are centred within a sample of each other."""
@@ -62,6 +57,20 @@ class Wavelet:
         padded = map(np.pad, (self.dec_lo, self.dec_hi, self.rec_lo, self.rec_hi), (earlier, later, later, earlier))
         dec_lo, dec_hi, rec_lo, rec_hi = padded
         return Wavelet(dec_lo, dec_hi, rec_lo, rec_hi, self.orthogonal)
+
+
+@lru_cache(maxsize=256)
+def _delays(bank: Wavelet, paths: tuple[str, ...]) -> np.ndarray:
+    size = 2 ** max(map(len, paths)) * next_fast_len(bank.length)
+    spectra = {"a": np.fft.fft(bank.dec_lo, size), "d": np.fft.fft(bank.dec_hi, size)}
+    index, found = np.arange(size), []
+    for path in paths:
+        response = np.ones(size // 2 + 1, complex)
+        for stage, letter in enumerate(path):
+            response *= spectra[letter][index[: len(response)] * 2**stage % size]
+        energy = np.fft.irfft(response, size) ** 2
+        found.append(np.sum(index * energy) / energy.sum())
+    return read_only(np.round(found, 6))
 
 
 @cache

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
+from xarray.indexes import PandasIndex
 
 from volproc.model.errors import VolprocError
 
@@ -59,7 +60,7 @@ class Grid:
         for name, variable in dataset.variables.items():
             is_coord = name in dataset.coords
             small = variable.ndim == 0 or (is_coord and variable.ndim == 1)
-            held = small and variable.chunks is None and name not in bulk
+            held = small and name not in bulk and (isinstance(variable, xr.IndexVariable) or variable.chunks is None)
             values = variable.values if held else None
             dims = tuple(map(str, variable.dims))
             fields[str(name)] = Field(dims, variable.dtype, dict(variable.attrs), is_coord, values)
@@ -72,7 +73,13 @@ class Grid:
         for name, item in self.fields.items():
             array = bulk[name] if name in bulk else self.held(name)
             (coords if item.is_coord else data)[name] = xr.Variable(item.dims, array, dict(item.attrs))
-        return xr.Dataset(data, coords, dict(self.attrs))
+        # Indexes that are made here spare xarray a round of checks and copies for each one.
+        indexes = {}
+        for name, variable in coords.items():
+            if variable.dims == (name,) and name not in bulk:
+                indexes[name] = PandasIndex(variable.values, name, variable.dtype)
+                coords[name] = indexes[name].create_variables({name: variable})[name]
+        return xr.Dataset(data, xr.Coordinates(coords, indexes), dict(self.attrs))
 
     # Variables
 
@@ -84,7 +91,7 @@ class Grid:
     def data_names(self) -> list[str]:
         return [name for name, item in self.fields.items() if item.dims and not item.is_coord]
 
-    @property
+    @cached_property
     def main(self) -> str:
         """The name of the samples: `amplitude`, or else the only variable."""
         names = self.data_names
@@ -145,7 +152,7 @@ class Grid:
         rank = {dim: known.index(parent) for dim in dims if (parent := self.parent(dim)) in known}
         return tuple(sorted(dims, key=lambda dim: rank.get(dim, -1)))
 
-    @property
+    @cached_property
     def dims(self) -> tuple[str, ...]:
         """The dimensions of the samples, as kernels see them."""
         return self.ordered(self.fields[self.main].dims)
@@ -172,7 +179,7 @@ class Grid:
             return (within[-1],)
         return tuple(dim for dim in self.dims if dim in TRACE_DIMS) or self.trace_dims[-1:]
 
-    @property
+    @cached_property
     def times(self) -> np.ndarray:
         """The vertical labels, in ms or m."""
         dim = self.vertical

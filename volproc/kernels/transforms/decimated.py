@@ -10,10 +10,14 @@ import numpy as np
 
 from volproc.kernels.edges import Mode, resized
 from volproc.kernels.filterbank import halved, lead, merge, split
+from volproc.kernels.lanes import LANES
 from volproc.kernels.rows import as_rows, batches
 from volproc.kernels.wavelets import Wavelet
 
 Bands = dict[str, np.ndarray]
+
+# The filter bank is so quick that with fewer, calling it would take a tenth of the time.
+_BATCH_SAMPLES = 2**19
 
 
 def letters(axes: int) -> list[str]:
@@ -87,7 +91,7 @@ def reconstruct(
 ) -> np.ndarray:
     """The inverse of `decompose`, for axes of these lengths."""
     if tuple(axes) == (-1,):
-        return _reconstruct_rows(bands, bank, levels, mode, counts[0])
+        return reconstruct_rows(bands, bank, levels, mode, counts[0])[0]
     lengths = np.array([level_lengths(count, bank, levels, mode) for count in counts]).T.tolist()
     low, *details = letters(len(axes))
     current = bands[f"{low}{levels}"]
@@ -101,8 +105,10 @@ def _decompose_rows(samples: np.ndarray, bank: Wavelet, levels: int, mode: Mode)
     """A few traces at a time go through every level, so only the results are written to memory."""
     rows = as_rows(samples)
     lengths = level_lengths(rows.shape[1], bank, levels, mode)
-    *details, last = (np.empty((len(rows), length), np.float32) for length in (*lengths[1:], lengths[-1]))
-    parts = batches(len(rows), max(lengths))
+    # One block takes fewer page faults than several, since more of it lies on huge pages.
+    ends = len(rows) * np.cumsum([*lengths[1:], lengths[-1]])
+    *details, last = (part.reshape(len(rows), -1) for part in np.split(np.empty(ends[-1], np.float32), ends[:-1]))
+    parts = batches(len(rows), max(lengths), _BATCH_SAMPLES)
     between = [np.empty_like(detail[parts[0]]) for detail in details[:-1]]
     for part in parts:
         current = rows[part]
@@ -112,19 +118,21 @@ def _decompose_rows(samples: np.ndarray, bank: Wavelet, levels: int, mode: Mode)
     return {f"{word}{level}": band.reshape(*samples.shape[:-1], -1) for (word, level), band in named}
 
 
-def _reconstruct_rows(
+def reconstruct_rows(
     bands: Mapping[str, np.ndarray], bank: Wavelet, levels: int, mode: Mode, count: int
-) -> np.ndarray:
+) -> tuple[np.ndarray, bool]:
+    """Along the last axis. Also says whether every coefficient was finite, which costs far less here than a search."""
+    witness = np.zeros(LANES, np.float32)
     *details, last = (as_rows(bands[f"{word}{level}"]) for word, level in subbands(1, levels))
     lengths = level_lengths(count, bank, levels, mode)
     out = np.empty((len(last), count), np.float32)
-    parts = batches(len(out), max(lengths))
+    parts = batches(len(out), max(lengths), _BATCH_SAMPLES)
     between = [np.empty_like(detail[parts[0]]) for detail in details[:-1]]
     for part in parts:
         current = last[part]
         for detail, merged in zip(details[::-1], [*between[::-1], out[part]], strict=True):
-            current = merge(current, detail[part], -1, bank, mode, merged.shape[1], merged[: len(current)])
-    return out.reshape(*bands["d1"].shape[:-1], count)
+            current = merge(current, detail[part], -1, bank, mode, merged.shape[1], merged[: len(current)], witness)
+    return out.reshape(*bands["d1"].shape[:-1], count), not witness.any()
 
 
 def approximate(samples: np.ndarray, bank: Wavelet, levels: int) -> np.ndarray:

@@ -125,7 +125,7 @@ class Packets:
 
     def _entropy(self, tree: np.ndarray) -> np.ndarray:
         energy = np.square(tree, order="C")
-        return -np.sum(energy * np.log(energy + np.float32(1e-30)), self.axes, np.float64, keepdims=True)
+        return -np.asarray(np.sum(energy * np.log(energy + np.float32(1e-30)), self.axes, np.float64, keepdims=True))
 
     def _dealt(self, tree: np.ndarray, share: int) -> np.ndarray:
         """Each wide packet's coefficients, dealt in turn to the `share` finest bands that it covers."""

@@ -105,7 +105,7 @@ def _pursue(
         _rank_blocks(products, inverse_norms, best, 0, count)
         energy = whole
         for atom in range(places.shape[1]):
-            block = np.argmax(best)
+            block = int(np.argmax(best))
             if energy <= share**2 * whole or best[block] <= 1e-14 * whole:
                 break
             at = block * _BLOCK

@@ -55,7 +55,7 @@ def denoise(
         raise VolprocError(f"{wavelet} is not orthogonal. Choose a bl, db, sym or coif wavelet.")
     if rule == "hard" and threshold is None:
         threshold = 3.0
-    shrink = Shrinkage(Stationary(bank, levels, along.axes, ("zero",) * len(along.axes)), rule, threshold, noise)
+    shrink = Shrinkage(Stationary(bank, levels, along.axes, tuple("zero" for _ in along.axes)), rule, threshold, noise)
 
     def kernel(tile: Tile) -> np.ndarray:
         out = np.empty(tile.samples.shape, np.float32)

@@ -83,4 +83,10 @@ def idwt(grid: Grid) -> Step:
 
     names = [f"{word}{level}" for word, level in decimated.subbands(len(inverse.axes), levels)]
     halo = Halo(0, decimated.reach(bank, levels), 2**levels)
-    return inverse.step(names, compute, footprint(inverse["dims"], halo, mode), scratch=2.0 * (inverse.axes != (-1,)))
+    return inverse.step(
+        names,
+        compute,
+        footprint(inverse["dims"], halo, mode),
+        scratch=2.0 * (inverse.axes != (-1,)),
+        attempt=lambda bands, count: decimated.reconstruct_rows(bands, bank, levels, mode, count),
+    )

@@ -145,8 +145,12 @@ class Inverse:
         footprint: Mapping[str, Halo | Whole],
         scratch: float,
         needs: tuple[str, ...] = (),
+        attempt: Callable[[Arrays, int], tuple[np.ndarray, bool]] | None = None,
     ) -> Step:
-        """`compute` takes the coefficients, with NaN as zero, and the length of each transformed axis."""
+        """`compute` takes the coefficients, with NaN as zero, and the length of each transformed axis.
+
+        Along the vertical alone, `attempt` is tried first on the coefficients as they are. It says if all were finite.
+        """
         grid, dims = self.grid, self.dims
         for name in (*names, *needs):
             if name not in grid.fields:
@@ -158,6 +162,10 @@ class Inverse:
         def kernel(tile: Tile) -> np.ndarray:
             spans = [tile.span(dim) if dim in grid.sizes else slice(0, self["sizes"][dim]) for dim in self["dims"]]
             counts = [span.stop - span.start for span in spans]
+            if attempt and not is_lateral:
+                result, is_finite = attempt({name: tile[name] for name in names}, counts[0])
+                if is_finite:
+                    return result
             arrays = {name: tile[name] for name in needs}
             empty: Any = True
             for name in names:
