@@ -1,6 +1,6 @@
 """Zarr v3 shards, encoded and read directly.
 
-zarr-python takes about three times as long over chunks this small (benchmarks/shards.py), and asks
+zarr-python takes two to four times as long over chunks this small (benchmarks/shards.py), and asks
 for each one separately. Here neighbouring chunks share a ranged read.
 """
 

@@ -1,4 +1,4 @@
-"""Complex wavelet transforms: pre-projection and iterated (van Spaendonck 2003, chapters 5 and 6).
+"""Complex wavelet transforms: pre-projection and iterated (van Spaendonck 2002, chapters 5 and 6).
 
 A complex filter along each of d axes makes 2**d real components: its real or imaginary part on each.
 Both transforms compute those with the real filter bank. Sums of them give the 2**(d - 1) quadrants of

@@ -1,4 +1,4 @@
-"""Hilbert filters made of wavelet filters (van Spaendonck 2003, sections 4.1 and 6.3)."""
+"""Hilbert filters made of wavelet filters (van Spaendonck 2002, sections 4.1 and 6.3)."""
 
 import numpy as np
 

@@ -35,7 +35,7 @@ def analytic_signal(
         "Of `packet`; each reaches an octave lower. By default, enough for 4 Hz.",
     ] = None,
 ) -> Step:
-    """The complex trace: the data plus i times its Hilbert transform (van Spaendonck 2003).
+    """The complex trace: the data plus i times its Hilbert transform (van Spaendonck 2002).
 
     A cosine becomes exp(i 2π f t), so the magnitude is the envelope and the phase rises with time. With
     the default options the Hilbert transform's gain is within 1% from 4 Hz up to as near Nyquist. The

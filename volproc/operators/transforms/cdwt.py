@@ -40,7 +40,7 @@ def cdwt(
         bool, "Keep only the real parts of the iterated transform. They still show direction, and invert."
     ] = False,
 ) -> Step:
-    """Complex wavelet transform, with 6 directions in 2-D and 28 in 3-D (van Spaendonck 2003).
+    """Complex wavelet transform, with 6 directions in 2-D and 28 in 3-D (van Spaendonck 2002).
 
     Gives a Dataset of `d1` (finest), `d2` and so on, and the approximation. A magnitude changes little
     when the data shifts. Each level has dimensions of its own, labelled with time or position to half

@@ -1,0 +1,55 @@
+"""The manual's examples run as they are written, each page in a folder of its own."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+import volproc as vp
+from volproc import operators
+from volproc.engine import declaration
+from volproc.synthetic.cubes import faulted_cube
+from volproc.synthetic.shots import land_shots
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(python|sh|yaml)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+@pytest.fixture(scope="module")
+def inputs(tmp_path_factory):
+    folder, cube = tmp_path_factory.mktemp("inputs"), faulted_cube(24, 64, 256)
+    vp.export(cube, folder / "cube.sgy")
+    vp.export(cube.isel(inline=5, drop=True).rename(crossline="cdp"), folder / "line.sgy")
+    vp.export(sum(land_shots(shots=3, channels=48, samples=750)), folder / "shots.sgy")
+    return folder
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+def test_the_examples_run(page, inputs, tmp_path, cli):
+    shutil.copytree(inputs, tmp_path, dirs_exist_ok=True)
+    names, known = {"__name__": "page"}, set(operators.declared())
+    try:
+        for language, code in blocks(page):
+            if language == "python":
+                exec(code, names)
+            elif language == "yaml":
+                (tmp_path / code.split()[1]).write_text(code)  # named in its first comment
+            else:
+                for line in code.replace("\\\n", "").splitlines():
+                    if line.startswith("volproc "):
+                        cli(*shlex.split(line, comments=True)[1:])
+    finally:
+        for name in declaration.registry.keys() - known:
+            del declaration.registry[name]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links_lead_somewhere(page):
+    for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists(), target
