@@ -83,6 +83,10 @@ def write_survey(path, inlines, crosslines, order="inline", samples=1000):
     return path
 
 
+def decibels(part, whole):
+    return 20 * np.log10(np.linalg.norm(part) / np.linalg.norm(whole))
+
+
 def table(*rows):
     for index, row in enumerate(rows):
         print("| " + " | ".join(map(str, row)) + " |" + ("" if index else "\n|" + "---|" * len(row)), flush=True)

@@ -7,6 +7,8 @@ SHAPES = {
     "cube": {"inline": 37, "crossline": 26, "time": 141},
     "line": {"cdp": 203, "time": 333},
     "shots": {"shot": 3, "channel": 41, "time": 419},
+    "gathers": {"cdp": 11, "trace": 23, "time": 301},
+    "spread": {"shot": 14, "channel": 19, "time": 201},
 }
 
 
@@ -35,6 +37,12 @@ def volume(kind, seed=0):
     data.coords["header"] = ((*across, "header_byte"), rng.integers(0, 256, (*shape, 240), np.uint8))
     if kind == "shots":
         data.coords["offset"] = (across, 20.0 * (places[-1] - 15) + 3 * places[0], {"units": "m"})
+    if kind == "gathers":
+        data.coords["offset"] = (across, 50.0 * places[-1] + 25 * (places[0] % 2), {"units": "m"})
+    if kind == "spread":
+        source, offset = 1000 + 40.0 * places[0], 20.0 * (places[-1] - 6)
+        for name, values in {"offset": offset, "source_x": source, "group_x": source + offset}.items():
+            data.coords[name] = (across, values, {"units": "m"})
     return data.assign_attrs(survey="test")
 
 

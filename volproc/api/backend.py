@@ -28,9 +28,9 @@ class VolprocBackend(BackendEntrypoint):
         storage_options: Mapping[str, Any] | None = None,
         **reading: Any,
     ) -> xr.Dataset:
-        from volproc.api.reading import locate, open_source
         from volproc.engine.opening import SourceArray, natural_tiling
         from volproc.segy.options import ReadOptions
+        from volproc.sources import locate, open_source
 
         source = open_source(locate(filename_or_obj, storage_options), ReadOptions.checked(reading))
         grid, lengths = source.grid, natural_tiling(source).lengths

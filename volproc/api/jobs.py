@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from volproc.api.reading import Paths, locate, open_source
 from volproc.api.writing import SEGY_SUFFIXES, check_export_path, export_to, one_variable
 from volproc.engine.opening import open_lazily
 from volproc.flow.plan import Plan, describe, fuse, summary
@@ -18,6 +17,7 @@ from volproc.model.location import Location, PathLike, refuse_input_as_output
 from volproc.segy.options import ReadOptions
 from volproc.segy.source import SegySource
 from volproc.segy.writing.target import check_exportable
+from volproc.sources import Paths, locate, open_source
 from volproc.store.reader import open_store
 from volproc.store.writer import check_output, scratch_folder
 

@@ -4,12 +4,12 @@ import io
 from collections.abc import Mapping
 from typing import Any
 
-from volproc.api.reading import locate, open_source
 from volproc.engine.opening import open_lazily
 from volproc.model.errors import VolprocError
 from volproc.model.location import Location, refuse_input_as_output
 from volproc.plot.figure import draw
 from volproc.segy.options import ReadOptions
+from volproc.sources import locate, open_source
 
 _FORMATS = ("png", "jpg", "jpeg", "pdf", "svg")
 

@@ -119,7 +119,7 @@ def export(source: str, output: str, storage_options: dict[str, Any] | None, **o
     click.echo(f"Wrote {target}: {plural(traces, 'trace')}")
 
 
-_PLACES = ("inline", "crossline", "cdp", "shot", "time", "depth")
+_PLACES = ("inline", "crossline", "cdp", "shot", "receiver", "time", "depth")
 
 
 @volproc.command()
@@ -129,6 +129,7 @@ _PLACES = ("inline", "crossline", "cdp", "shot", "time", "depth")
 @click.option("--crossline", type=float, metavar="N")
 @click.option("--cdp", type=float, metavar="N")
 @click.option("--shot", type=float, metavar="N")
+@click.option("--receiver", type=float, metavar="N")
 @click.option("--time", type=float, metavar="MS")
 @click.option("--depth", type=float, metavar="M")
 @shared.select

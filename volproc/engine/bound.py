@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import xarray as xr
 
 from volproc.engine.step import WHOLE, Halo, Step
 from volproc.engine.tile import Tile
 from volproc.model import history
 from volproc.model.errors import VolprocError
-from volproc.model.grid import VERTICAL_UNITS, Arrays, Field, Grid, Window
+from volproc.model.grid import VERTICAL_UNITS, Arrays, Field, FromHeaders, Grid, Window
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,16 @@ class BoundStep:
         if unknown := used - sizes.keys():
             raise VolprocError(f"{self.name} returns the new dimension `{min(unknown)}`. Give it in `labels`.")
         attrs = {key: value for key, value in {**self.before.attrs, **step.attrs}.items() if value is not None}
-        return Grid({d: n for d, n in sizes.items() if d in used}, fields, history.with_entry(attrs, self.text))
+        sizes = {dim: size for dim, size in sizes.items() if dim in used}
+        return Grid(sizes, fields, history.with_entry(attrs, self.text), self._fetch)
+
+    def _fetch(self, names: Sequence[str], from_headers: FromHeaders) -> dict[str, xr.Variable]:
+        for name in self.outputs.keys() & {*names, *(["header"] if from_headers else [])}:
+            raise VolprocError(
+                f"It needs `{name}` before any data is read, and {self.name} computes that. "
+                f"End the flow after {self.name}, and start another from its result."
+            )
+        return self.before.fetch(names, from_headers)
 
     @cached_property
     def halos(self) -> dict[str, Halo]:
@@ -113,8 +123,10 @@ class BoundStep:
             where = ~tile.live[tuple(slice(None) if dim in dims[:-1] else None for dim in item.dims)]
         else:
             return values
-        restore = self.step.kind == "filter" and item.dims == dims
-        fill = tile[self.before.main] if restore else np.nan if values.dtype.kind in "fc" else 0
+        fill: np.ndarray | float = np.nan if values.dtype.kind in "fc" else 0
+        if item.dims == dims and self.step.kind != "attribute":
+            fill = tile[self.before.main]
+            fill = fill if self.step.kind == "filter" else np.where(np.isfinite(fill), 0, np.nan)
         return np.where(where, fill, values).astype(values.dtype, copy=False)
 
 

@@ -22,7 +22,7 @@ from volproc.model.grid import Grid, as_dataset
 P = ParamSpec("P")
 
 Example = tuple[str, ...]
-"""The kind of data (`cube`, `line` or `shots`), then the flow steps to run on it, the operator's own last."""
+"""The kind of data (`cube`, `line`, `shots`, `gathers` or `spread`), then flow steps, the operator's own last."""
 
 registry: dict[str, Operator] = {}
 
@@ -55,9 +55,10 @@ class Operator:
         """Work the operator out for one grid. `options` have been checked."""
         given = [f"{name}={value_text(value)}" for name, value in options.items() if value is not None]
         try:
-            bound = BoundStep(" ".join([self.name, *given]), self.declare(grid, **options), grid)
-            if bound.inputs and bound.step.inputs is None:
-                _check_samples(grid)
+            step = self.declare(grid, **options)
+            bound = BoundStep(" ".join([self.name, *given]), step, step.view.grid if step.view else grid)
+            if bound.inputs and step.inputs is None:
+                _check_samples(bound.before)
         except VolprocError as error:
             raise VolprocError(f"{self.name}: {error}") from None
         return bound
@@ -66,7 +67,7 @@ class Operator:
         options = self.options.check(args, kwargs)
         dataset = as_dataset(data)
         step = self.bind(Grid.of(dataset), options)
-        result = lazy.apply(dataset, step)
+        result = lazy.apply(step.step.view.of_dataset(dataset) if step.step.view else dataset, step)
         for name in step.outputs:
             # Kernels work with the vertical axis last; the caller gets their own order back.
             order = step.before.fields[step.inputs[0]].dims

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import dask.array as da
@@ -14,6 +14,8 @@ from dask.base import tokenize
 from volproc.engine.blocks import chunks_of
 from volproc.engine.stage import Stage
 from volproc.engine.tiling import Tiling, choose_tiling
+from volproc.jobs.tasks import run_each
+from volproc.model.grid import Arrays, FromHeaders, Grid, Window
 from volproc.model.location import Location
 from volproc.model.source import Source
 
@@ -81,6 +83,32 @@ def open_lazily(source: Source) -> xr.Dataset:
         arrays[name] = da.from_array(array, chunks_of(grid, name, edges), name=key, meta=meta)
         _opened[key] = source.locations
     return grid.dataset(arrays)
+
+
+def readable_grid(source: Source) -> Grid:
+    """Its grid, which can fetch coordinates in one pass of parallel tasks."""
+
+    def fetch(names: Sequence[str], from_headers: FromHeaders) -> dict[str, xr.Variable]:
+        grid = source.grid
+        dims = {name: grid.fields[name].dims for name in names}
+        dims |= dict.fromkeys(from_headers, grid.fields["header"].dims[:-1])
+        tiling = natural_tiling(source)
+        spanned = {dim for own in dims.values() for dim in own}
+        tiles = replace(tiling, lengths={dim: n for dim, n in tiling.lengths.items() if dim in spanned}).tiles()
+        parts = run_each(_coordinates, (source, names, from_headers), tiles, "Reading coordinates")
+        found = {name: np.empty([grid.sizes[dim] for dim in dims[name]], parts[0][name].dtype) for name in dims}
+        for tile, part in zip(tiles, parts, strict=True):
+            for name, values in found.items():
+                values[tuple(grid.span(dim, tile) for dim in dims[name])] = part[name]
+        return {name: xr.Variable(dims[name], values) for name, values in found.items()}
+
+    return replace(source.grid, reader=fetch)
+
+
+def _coordinates(job: tuple[Source, Sequence[str], FromHeaders], tile: Window) -> Arrays:
+    source, names, from_headers = job
+    arrays = source.read(tile, [*names, *(["header"] if from_headers else [])])
+    return {name: arrays[name] for name in names} | {name: of(arrays["header"]) for name, of in from_headers.items()}
 
 
 def inputs_of(dataset: xr.Dataset) -> list[Location]:

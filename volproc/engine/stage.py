@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from volproc.engine.bound import BoundStep
+from volproc.engine.views import Crop, Regrouping
 from volproc.model.grid import Arrays, Grid, Window
 
 
@@ -23,6 +24,11 @@ class Stage:
     @property
     def after(self) -> Grid:
         return self.steps[-1].after if self.steps else self.before
+
+    @property
+    def view(self) -> Crop | Regrouping | None:
+        """How the stage sees its input. Only its first step may have a view."""
+        return self.steps[0].step.view if self.steps else None
 
     @cached_property
     def cuttable(self) -> tuple[str, ...]:
@@ -95,6 +101,7 @@ class Stage:
             # Gaps cost a cleaned copy of the input, two masks and a masked output. Cutting a halo off costs a copy.
             copies = 1.5 + (number > 0 and windows[number - 1] != window)
             working = max(step.step.scratch * taken, given if step.step.kind != "transform" else 0)
+            working += step.step.workspace
             peaks.append((int(held_bytes(step.before, window) + copies * taken + given + working), step.name))
         last = windows[-2] if self.steps else windows[-1]
         peaks.append((held_bytes(self.after, last) + held_bytes(self.after, windows[-1]), "writing"))

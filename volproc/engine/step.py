@@ -10,6 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from volproc.engine.tile import Tile
+from volproc.engine.views import Crop, Regrouping
 from volproc.model.grid import Field
 
 
@@ -51,9 +52,9 @@ class Step:
     footprint: Mapping[str, Halo | Whole] = field(default_factory=dict)
     """Along a dimension that is left out, items are independent."""
 
-    kind: Literal["filter", "attribute", "transform"] = "filter"
+    kind: Literal["filter", "difference", "attribute", "transform"] = "filter"
     """What becomes of traces that are not live, and of samples that are not finite. A filter leaves them
-    as they were, and an attribute is NaN there. A transform's kernel decides for itself."""
+    as they were, so its difference is 0 there. An attribute is NaN. A transform's kernel decides for itself."""
 
     outputs: Mapping[str, Field] | None = None
     """The variables that replace the inputs. By default, the samples keep their name and dimensions."""
@@ -73,5 +74,11 @@ class Step:
     attrs: Mapping[str, Any] = field(default_factory=dict)
     """Attributes to set on the result. None removes one."""
 
+    view: Crop | Regrouping | None = None
+    """Selects or rearranges the traces first. Everything else here is about the view's grid."""
+
     scratch: float = 0.0
     """The kernel's working memory beside its input and output, as a multiple of its input."""
+
+    workspace: int = 0
+    """Working memory that does not grow with the tile, such as that for one gather, in bytes."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 import xarray as xr
@@ -11,23 +12,32 @@ from volproc.engine.blocks import existing_edges, map_tiles
 from volproc.engine.stage import Stage
 from volproc.engine.tiling import TILE_BYTES, Tiling, choose_tiling
 from volproc.jobs.tasks import run_blocks, run_each
-from volproc.model.grid import Grid, Window
+from volproc.model.grid import Arrays, Grid, Window
 from volproc.model.location import Location
 from volproc.model.source import Source
 from volproc.store.layout import chunk_lengths
-from volproc.store.writer import TileWriter, writing
+from volproc.store.writer import writing
+
+
+class Sink(Protocol):
+    def write(self, window: Window, bulk: Arrays) -> int: ...
 
 
 def run_stage(source: Source, tiling: Tiling, output: Location, overwrite: bool, label: str) -> int:
-    """One task for each tile, with no data between tasks. Returns the bytes written."""
+    """Returns the bytes written."""
     with writing(output, tiling.stage.after, tiling.lengths, overwrite) as writer:
-        return sum(run_each(_run_tile, (source, tiling.stage, writer), tiling.tiles(), label))
+        return run_tiles(source, tiling, writer, label)
 
 
-def _run_tile(job: tuple[Source, Stage, TileWriter], tile: Window) -> int:
-    source, stage, writer = job
+def run_tiles(source: Source, tiling: Tiling, sink: Sink, label: str) -> int:
+    """One task for each tile, with no data between tasks."""
+    return sum(run_each(_run_tile, (source, tiling.stage, sink), tiling.tiles(), label))
+
+
+def _run_tile(job: tuple[Source, Stage, Sink], tile: Window) -> int:
+    source, stage, sink = job
     arrays = source.read(stage.windows(tile)[0], stage.before.bulk)
-    return writer.write(tile, stage.compute(tile, arrays))
+    return sink.write(tile, stage.compute(tile, arrays))
 
 
 def save_dataset(dataset: xr.Dataset, output: Location, overwrite: bool) -> int:

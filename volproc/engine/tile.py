@@ -27,9 +27,12 @@ class Tile:
 
     def per_trace(self, name: str) -> np.ndarray:
         """A coordinate, with one value for each trace."""
-        dims, across = self._grid.fields[name].dims, self._grid.trace_dims
-        spread = self[name][tuple(slice(None) if dim in dims else None for dim in across)]
-        return np.broadcast_to(spread, self._raw.shape[:-1])
+        return np.broadcast_to(self.spread(name), self._raw.shape[:-1])
+
+    def spread(self, name: str) -> np.ndarray:
+        """A coordinate, with an axis of one item for each dimension of the traces that it lacks."""
+        dims = self._grid.fields[name].dims
+        return np.asarray(self[name][tuple(slice(None) if dim in dims else None for dim in self._grid.trace_dims)])
 
     @cached_property
     def live(self) -> np.ndarray:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from volproc.engine.bound import BoundStep
+from volproc.engine.opening import readable_grid
 from volproc.engine.stage import Stage
 from volproc.engine.tiling import Tiling, choose_tiling
+from volproc.engine.views import Regrouping
 from volproc.flow.steps import Call
 from volproc.model.errors import VolprocError, plural, size_text
 from volproc.model.grid import Grid
@@ -64,11 +66,19 @@ class Plan:
 
 
 def fuse(source: Source, calls: Sequence[Call], budget: int) -> list[Tiling]:
-    """The stages of a flow, each with its tiles. Reads no samples."""
+    """The stages of a flow, each with its tiles. Reads no samples, and coordinates only if a step needs them."""
     stages: list[Tiling] = []
-    for step in _bound(source.grid, calls):
-        alone = choose_tiling(Stage(step.before, (step,)), budget, None if stages else source.cut_cost)
-        joined = stages and _joined(stages[-1], alone, budget, source.cut_cost if len(stages) == 1 else {})
+    costs = {0: source.cut_cost}
+    for step in _bound(readable_grid(source), calls):
+        view = step.step.view
+        if isinstance(view, Regrouping):
+            # The stage before deals whole traces out to their new gathers.
+            dealer = stages.pop().stage if stages else Stage(source.grid)
+            whole = tuple(dim for dim in dealer.after.sizes if dim not in view.given.trace_dims)
+            stages.append(choose_tiling(replace(dealer, whole=whole), budget, costs.get(len(stages))))
+            costs[len(stages)] = {view.dims[-1]: 10**6}  # a gather's traces lie together
+        alone = choose_tiling(Stage(step.before, (step,)), budget, costs.get(len(stages)))
+        joined = None if view or not stages else _joined(stages[-1], alone, budget, costs.get(len(stages) - 1, {}))
         stages[-1 if joined else len(stages) :] = [joined or alone]
     return stages or [choose_tiling(Stage(source.grid), budget, source.cut_cost)]
 
@@ -111,7 +121,10 @@ def describe(stages: Sequence[Tiling]) -> Plan:
                 output_bytes=sum(map(stage.after.nbytes, stage.after.fields)),
             )
         )
-    return Plan(summary(stages[0].stage.before), tuple(described), summary(stages[-1].stage.after))
+    first = stages[0].stage
+    return Plan(
+        summary(first.view.given if first.view else first.before), tuple(described), summary(stages[-1].stage.after)
+    )
 
 
 def summary(grid: Grid) -> str:

@@ -51,6 +51,24 @@ def sliding_sum(values: np.ndarray, width: int, work: np.ndarray, out: np.ndarra
         span *= 2
 
 
+def window_sums(values: np.ndarray, half: int) -> np.ndarray:
+    """Along the last axis, the sum of the values within `half` of each."""
+    rows = as_rows(values)
+    out = np.empty(rows.shape, np.float32)
+    _window_sums(rows, min(half, rows.shape[1]), out)
+    return out.reshape(values.shape)
+
+
+@compiled
+def _window_sums(rows: np.ndarray, half: int, out: np.ndarray) -> None:
+    padded = np.zeros(rows.shape[1] + 2 * half, np.float32)
+    work, middle = np.empty((2, len(padded)), np.float32), padded[half:]
+    for row in range(len(rows)):
+        for i in range(rows.shape[1]):
+            middle[i] = rows[row, i]
+        sliding_sum(padded, 2 * half + 1, work, out[row])
+
+
 def agc(samples: np.ndarray, half: int) -> np.ndarray:
     """Divide each sample by the RMS of those within `half` of it. The window shrinks at the ends."""
     rows = as_rows(samples)

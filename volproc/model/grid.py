@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
+import dask
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
@@ -16,12 +17,17 @@ from xarray.indexes import PandasIndex
 from volproc.model.errors import VolprocError
 
 VERTICAL_UNITS = {"time": "ms", "depth": "m"}
-TRACE_DIMS = ("shot", "inline", "crossline", "cdp", "x", "channel", "trace")
+TRACE_DIMS = ("shot", "receiver", "inline", "crossline", "cdp", "x", "channel", "trace")
 
 Window = Mapping[str, slice]
 """Index ranges by dimension. A dimension that is left out is taken whole."""
 
 Arrays = dict[str, np.ndarray]
+
+FromHeaders = Mapping[str, Callable[[np.ndarray], np.ndarray]]
+"""By name, functions from raw trace headers to one number for each."""
+
+Reader = Callable[[Sequence[str], FromHeaders], dict[str, xr.Variable]]
 
 
 @dataclass(frozen=True)
@@ -52,6 +58,11 @@ class Grid:
     sizes: Mapping[str, int]
     fields: Mapping[str, Field]
     attrs: Mapping[str, Any] = field(default_factory=dict)
+    reader: Reader | None = field(default=None, repr=False, compare=False)
+    """Fetches whole coordinates while a job is planned. It does not travel to workers."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "reader": None}
 
     @classmethod
     def of(cls, dataset: xr.Dataset, bulk: Collection[str] = ()) -> Grid:
@@ -64,7 +75,8 @@ class Grid:
             values = variable.values if held else None
             dims = tuple(map(str, variable.dims))
             fields[str(name)] = Field(dims, variable.dtype, dict(variable.attrs), is_coord, values)
-        return cls({str(dim): size for dim, size in dataset.sizes.items()}, fields, dict(dataset.attrs))
+        sizes = {str(dim): size for dim, size in dataset.sizes.items()}
+        return cls(sizes, fields, dict(dataset.attrs), partial(_computed, dataset))
 
     def dataset(self, bulk: Mapping[str, Any]) -> xr.Dataset:
         """The volume as xarray, given an array for each bulk variable."""
@@ -112,6 +124,21 @@ class Grid:
         if values.shape != self.shape(name):
             values = np.broadcast_to(values, self.shape(name))
         return values if window is None else values[self.region(name, window) or ...]
+
+    def fetch(self, names: Sequence[str], from_headers: FromHeaders) -> dict[str, xr.Variable]:
+        bulk = [name for name in names if self.fields[name].values is None]
+        found = {name: xr.Variable(self.fields[name].dims, self.held(name)) for name in names if name not in bulk}
+        if not bulk and not from_headers:
+            return found
+        if self.reader is None:
+            raise VolprocError(f"`{[*bulk, 'header'][0]}` is not known before the job runs. Save the data first.")
+        return found | self.reader(bulk, from_headers)
+
+    def read(self, names: Sequence[str], from_headers: FromHeaders | None = None) -> Arrays:
+        """Coordinates, with one value for each trace. They are read at once, and no samples with them."""
+        across = {dim: self.sizes[dim] for dim in self.trace_dims}
+        found = self.fetch(names, from_headers or {})
+        return {name: item.set_dims(across).transpose(*across).values for name, item in found.items()}
 
     def shape(self, name: str) -> tuple[int, ...]:
         return tuple(self.sizes[dim] for dim in self.fields[name].dims)
@@ -214,6 +241,17 @@ class Grid:
                 f"{steps.max():g}. Sort it, or interpolate it to a regular axis."
             )
         return float(f"{step:.12g}")
+
+
+def _computed(dataset: xr.Dataset, names: Sequence[str], from_headers: FromHeaders) -> dict[str, xr.Variable]:
+    wanted = {name: dataset.variables[name] for name in names}
+    for name, function in from_headers.items():
+        raw = dataset.variables["header"]
+        raw = raw.chunk({"header_byte": -1}) if raw.chunks else raw
+        wanted[name] = xr.apply_ufunc(
+            function, raw, input_core_dims=[["header_byte"]], dask="parallelized", output_dtypes=[np.float64]
+        )
+    return dict(zip(wanted, dask.compute(*wanted.values()), strict=True))
 
 
 _SPELLINGS = {

@@ -57,3 +57,10 @@ def find_wavelet(name: str) -> wavelets.Wavelet:
             f"There is no wavelet {name!r}. {hint + ' ' if hint.startswith('Did') else ''}The wavelets are {families}."
         )
     return wavelets.wavelet(name)
+
+
+def orthogonal_wavelet(name: str) -> wavelets.Wavelet:
+    bank = find_wavelet(name)
+    if not bank.orthogonal:
+        raise VolprocError(f"{name} is not orthogonal. Choose a bl, db, sym or coif wavelet.")
+    return bank

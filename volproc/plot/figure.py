@@ -41,7 +41,7 @@ def _draw_volume(
     array: xr.DataArray, against: Data | None, clip: float, gain: bool | None, select: Selection, names: tuple[str, str]
 ) -> tuple[Figure, Selection]:
     # Unless a frequency is chosen, a time-frequency transform shows the plane of one trace.
-    panel = panel_of(array, select, keep=["frequency"])
+    panel = panel_of(array, select, keep=["frequency", "velocity"])
     after = (decibels if "frequency" in panel.values.dims else loaded)(panel.values)
     groups = [{names[0] or str(after.name): after}]
     if against is not None:

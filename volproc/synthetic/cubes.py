@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from volproc.synthetic.events import band_limited_noise
+from volproc.synthetic.events import band_limited_noise, ricker
 
 _OVERSAMPLING = 8
 
@@ -42,3 +42,13 @@ def faulted_cube(
         "cdp_y": (lateral, 6_100_000 + east * sin + north * cos, {"units": "m"}),
     }
     return xr.DataArray(values, coords, (*lateral, "time"), "amplitude")
+
+
+def folded_line(traces: int = 200, interval: float = 4.0, seed: int = 0) -> xr.DataArray:
+    """1.6 s of layers in folds of 60 ms, with a vertical fault of 20 ms before the middle trace."""
+    rng, cdps, times = np.random.default_rng(seed), np.arange(traces), np.arange(0, 1600, interval)
+    shift = 60 * np.sin(2 * np.pi * cdps / 130) + 20 * (cdps >= traces // 2)
+    layers = zip(rng.uniform(100, 1500, 60), rng.uniform(0.5, 1, 60) * rng.choice([-1, 1], 60), strict=True)
+    values = sum(strength * ricker(times - time - shift[:, None], 30) for time, strength in layers)
+    coords = {"cdp": 1 + cdps, "time": ("time", times, {"units": "ms"})}
+    return xr.DataArray(np.asarray(values, np.float32), coords, ("cdp", "time"), "amplitude")

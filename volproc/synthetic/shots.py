@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from volproc.synthetic.events import band_limited_noise, ricker
+from volproc.synthetic.events import band_limited_noise, ormsby, ricker
 
 
 def land_shots(
@@ -44,6 +44,17 @@ def land_shots(
         xr.DataArray(part.astype(np.float32), coords, (*across, "time"), "amplitude") for part in (signal, noise)
     )
     return first, second
+
+
+def land_line(shots: int = 40, seed: int = 0) -> tuple[xr.DataArray, xr.DataArray]:
+    """`land_shots` with more noise: an air wave at 335 m/s, a guided wave at 1300 m/s, and random noise."""
+    signal, noise = land_shots(shots, seed=seed)
+    rng, distance, times = np.random.default_rng(seed + 1), np.abs(signal.offset.values[0]), signal.time.values
+    air = 12 * ormsby(distance / 0.335, (30, 45, 90, 120), len(times), times[1])
+    guided = 5 * sum(sign * ricker(times - start - distance[:, None] / 1.3, 30) for start, sign in ((60, 1), (110, -1)))
+    strengths = rng.uniform(0.7, 1.3, (2, shots, 1, 1)) / np.sqrt(1 + distance[:, None] / 300)
+    more = strengths[0] * air + strengths[1] * guided + 0.15 * rng.standard_normal(noise.shape)
+    return signal, noise + more.astype(np.float32)
 
 
 def _ground_roll(offsets: np.ndarray, samples: int, interval: float, speed: float) -> np.ndarray:

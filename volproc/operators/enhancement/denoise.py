@@ -10,9 +10,9 @@ from volproc.kernels.rows import by_batches
 from volproc.kernels.transforms.decimated import reach
 from volproc.kernels.transforms.shrinkage import MIRRORED, Shrinkage
 from volproc.kernels.transforms.undecimated import Stationary
-from volproc.model.errors import VolprocError
 from volproc.model.grid import Grid
-from volproc.operators.checks import find_wavelet
+from volproc.operators.checks import orthogonal_wavelet
+from volproc.operators.removed import Output, giving
 from volproc.operators.transforms.options import Along, Dims, Levels, footprint
 
 
@@ -40,6 +40,7 @@ def denoise(
         Literal["soft", "hard"], "`soft` shrinks the coefficients that pass the threshold, and `hard` keeps them."
     ] = "soft",
     noise: Annotated[PositiveFloat | None, "The RMS of the noise. By default it is estimated for each trace."] = None,
+    output: Output = "signal",
 ) -> Step:
     """Suppress random noise by shift-invariant wavelet thresholding (Coifman and Donoho 1995).
 
@@ -50,9 +51,7 @@ def denoise(
     """
     along = Along.of(grid, dims)
     wavelet = wavelet or ("sym4" if along.is_lateral else "sym8")
-    bank, levels = find_wavelet(wavelet), along.levels(levels)
-    if not bank.orthogonal:
-        raise VolprocError(f"{wavelet} is not orthogonal. Choose a bl, db, sym or coif wavelet.")
+    bank, levels = orthogonal_wavelet(wavelet), along.levels(levels)
     if rule == "hard" and threshold is None:
         threshold = 3.0
     shrink = Shrinkage(Stationary(bank, levels, along.axes, tuple("zero" for _ in along.axes)), rule, threshold, noise)
@@ -64,8 +63,9 @@ def denoise(
 
     # A trace's noise level comes from its neighbours, which lie a filter beyond the coefficients that it sets.
     halo = Halo(max(reach(bank, levels) + bank.length * (noise is None), MIRRORED))
-    return Step(
+    step = Step(
         kernel=kernel,
         footprint={**footprint(along.dims, halo), grid.vertical: WHOLE},
         scratch=1.5 * (levels + 1) * 2 ** len(along.dims) * along.is_lateral,
     )
+    return giving(output, grid, step)

@@ -10,6 +10,7 @@ from volproc.kernels import fir
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Grid
 from volproc.operators.checks import frequency_unit, nyquist
+from volproc.operators.removed import Output, giving
 
 Corners = Annotated[
     tuple[NonNegativeFloat, NonNegativeFloat, NonNegativeFloat, NonNegativeFloat],
@@ -22,7 +23,7 @@ _PERIODS = 2.0
 
 
 @operator(examples=[("cube", "bandpass corners=[5,15,60,80]"), ("shots", "bandpass corners=[0,0,30,50]")])
-def bandpass(grid: Grid, corners: Corners) -> Step:
+def bandpass(grid: Grid, corners: Corners, *, output: Output = "signal") -> Step:
     """Zero-phase band-pass filter.
 
     The response rises as a squared sine between the first two corners, is 1 up to the third, and falls
@@ -47,7 +48,8 @@ def bandpass(grid: Grid, corners: Corners) -> Step:
     if has_high_cut:
         response *= _ramp(high_cut - frequency, high_cut - high_pass)
     taps = fir.zero_phase_taps(response, half)
-    return Step(kernel=lambda tile: fir.filter_rows(tile.samples, taps), footprint={grid.vertical: Halo(half)})
+    step = Step(kernel=lambda tile: fir.filter_rows(tile.samples, taps), footprint={grid.vertical: Halo(half)})
+    return giving(output, grid, step)
 
 
 def _ramp(distance: np.ndarray, width: float) -> np.ndarray:

@@ -1,4 +1,4 @@
-from typing import Annotated, Literal
+from typing import Annotated
 
 import numpy as np
 from pydantic import PositiveFloat
@@ -6,68 +6,102 @@ from pydantic import PositiveFloat
 from volproc.engine.declaration import operator
 from volproc.engine.step import WHOLE, Step
 from volproc.engine.tile import Tile
-from volproc.kernels import groundroll
-from volproc.model.errors import VolprocError
-from volproc.model.grid import Grid
-from volproc.operators.checks import find_wavelet, require_frequency, require_offsets, require_time
+from volproc.kernels.noise import octaves
+from volproc.kernels.noise.bands import Bands
+from volproc.kernels.noise.cone import Cone, find_cone
+from volproc.kernels.noise.weighting import above_surface
+from volproc.kernels.smoothing import gate, unit_scale
+from volproc.kernels.wavelets import Wavelet
+from volproc.model.grid import Field, Grid
+from volproc.operators.checks import nyquist, orthogonal_wavelet, require_frequency
+from volproc.operators.gathers import NEEDS, Gather, gather_bytes, gathers_of, whole_gathers
+from volproc.operators.noise.options import Carry, ConeEdges, Quality, ZoneMethod, cone_times, spread_of, zone_of
+from volproc.operators.removed import Output, giving
 
-# Slower than any wave in the ground, and faster than any velocity in km/s.
-_SLOWEST = 10.0
+_FOUND = {"ground_roll_slowest": "m/s", "ground_roll_fastest": "m/s", "ground_roll_fmax": "Hz", "ground_roll_q": "1"}
+
+
+def noise_bands(grid: Grid, fmax: float, bank: Wavelet) -> Bands:
+    """Six packets below `fmax`, and more above it to show the reflections alone. `fmax` is in cycles a sample."""
+    return Bands.even(fmax / 5.5, 2.6 * fmax, grid.sizes["time"], bank)
 
 
 @operator(
     examples=[
+        ("shots", "ground_roll"),
         ("shots", "ground_roll velocities=[250,900] fmax=20"),
-        ("shots", "ground_roll velocities=[250,900] fmax=20 method=mute"),
+        ("shots", "ground_roll velocities=[250,900] fmax=20 method=mute output=noise"),
     ]
 )
 def ground_roll(
     grid: Grid,
     velocities: Annotated[
-        tuple[PositiveFloat, PositiveFloat],
-        "The slowest and fastest edge of the noise cone in m/s, as in [250,900].",
-    ],
-    fmax: Annotated[PositiveFloat, "The highest frequency of the noise, in Hz."],
-    method: Annotated[
-        Literal["weight", "mute"],
-        "`mute` removes all of the zone. `weight` removes what stands above the level expected of reflections.",
-    ] = "weight",
+        ConeEdges | None,
+        "The cone's slowest and fastest edge in m/s, as in [250,900]. By default it is found in each gather.",
+    ] = None,
+    fmax: Annotated[
+        PositiveFloat | None, "The highest frequency of the noise, in Hz. By default it is found in each gather."
+    ] = None,
+    method: ZoneMethod = "weight",
     *,
-    q: Annotated[PositiveFloat, "The quality factor of the surface that `weight` lowers the zone to."] = 100.0,
-    wavelet: Annotated[str, "An orthogonal wavelet. A smoother one has sharper band edges."] = "bl3",
+    q: Quality = None,
+    carry: Carry = True,
+    wavelet: Annotated[
+        str | None, "An orthogonal wavelet, which shapes the bands. By default bl3 for `mute`, and db2 for `weight`."
+    ] = None,
+    output: Output = "signal",
 ) -> Step:
-    """Suppress ground roll in a zone of time and wavelet scale, trace by trace (Deighan 1997).
+    """Suppress ground roll in a zone of time and wavelet scale (Deighan 1997).
 
     The zone lies below `fmax`, between the times |offset| / fastest and |offset| / slowest. Its noise is
-    rebuilt from an undecimated wavelet transform and subtracted, so spatial aliasing does no harm, and
-    samples more than 4 periods of `fmax` from the cone stay exactly as they were. `weight` takes the
-    level of the reflections from the octave above `fmax`, corrected for constant-Q absorption.
-    Beyond its ends a trace is taken as zero. A trace whose offset is NaN is left as it is.
+    rebuilt from undecimated wavelets and subtracted, so spatial aliasing does no harm. Samples more than
+    4 periods of `fmax` from the cone (8 for `weight`) stay exactly as they were, as do traces with no offset.
+
+    The search covers 60 to 1350 m/s and leaves a gather with no ground roll untouched. What it finds goes
+    into the coordinates `ground_roll_slowest`, `ground_roll_fastest`, `ground_roll_fmax` and, for a fitted
+    Q, `ground_roll_q`. They are 0 where there is none.
     """
-    require_time(grid)
-    require_offsets(grid)
-    slowest, fastest = velocities
-    if slowest >= fastest:
-        raise VolprocError(f"velocities must be [slowest,fastest], and are [{slowest:g},{fastest:g}].")
-    if slowest < _SLOWEST:
-        raise VolprocError(f"The velocity {slowest:g} looks like km/s. Give m/s, from {_SLOWEST:g} up.")
-    interval, start = grid.interval, grid.times[0]
-    require_frequency(grid, "fmax=", fmax)
-    bank = find_wavelet(wavelet)
-    if not bank.orthogonal:
-        raise VolprocError(f"{wavelet} is not orthogonal. Choose a bl, db, sym or coif wavelet.")
-    scales = groundroll.design(bank, fmax * interval / 1000)
-    # Where traces start at different times, the axis is true of the first, and `delay` of each.
-    axis_delay = grid.fields["delay"].attrs.get("axis_delay") if "delay" in grid.fields else None
+    footprint, is_found = whole_gathers(grid), velocities is None or fmax is None
+    if fmax is not None:
+        require_frequency(grid, "fmax=", fmax)
+    bank = orthogonal_wavelet(wavelet or {"mute": "bl3", "weight": "db2"}[method])
+    recorded = list(_FOUND)[: 3 + (method == "weight" and q is None)] if is_found else []
 
-    def kernel(tile: Tile) -> np.ndarray:
-        distance = np.abs(tile.per_trace("offset")).astype(np.float64)
-        later = 0.0 if axis_delay is None else np.nan_to_num(tile.per_trace("delay") - axis_delay)
-        shot = np.broadcast_to(-(start + later) / interval, distance.shape)
-        # An unknown offset puts the cone far beyond the record.
-        travel = np.nan_to_num(distance, nan=1e12, posinf=1e12) * 1000 / interval
-        first, last = shot + travel / fastest, shot + travel / slowest
-        found = groundroll.noise(tile.samples, first, last, shot, scales, q if method == "weight" else None)
-        return np.subtract(tile.samples, found, out=found)
+    def cone_of(gather: Gather) -> Cone | None:
+        found = find_cone(gather.samples, gather.offsets, gather.shot, grid.interval) if is_found else None
+        if velocities is None:
+            return found and Cone(found.slowest, found.fastest, fmax or min(found.fmax, 0.8 * nyquist(grid)))
+        # A cone that was picked holds ground roll, however faint.
+        return Cone(*velocities, fmax or min(found.fmax if found else 20.0, 0.8 * nyquist(grid)))
 
-    return Step(kernel=kernel, footprint={"time": WHOLE}, needs=("offset", "delay"))
+    def noise_of(gather: Gather, cone: Cone) -> tuple[np.ndarray, float]:
+        first, last = cone_times(grid, gather, (cone.slowest, cone.fastest))
+        top = cone.fmax * grid.interval / 1000
+        if method == "mute":
+            return octaves.noise(gather.samples, first, last, octaves.design(bank, top)), 0
+        bands, scale = noise_bands(grid, top, bank), unit_scale(gather.samples)
+        zone = zone_of(bands, first, last, 0, top, 0.7)
+        noise, quality = above_surface(
+            bands.split(gather.samples * scale), zone, bands, spread_of(grid, gather), q, carry
+        )
+        return bands.merge(noise) * (gate(np.arange(bands.count), first, last, 5 / top, 3 / top) / scale), quality
+
+    def kernel(tile: Tile) -> dict[str, np.ndarray]:
+        out, facts = tile.samples.copy(), np.zeros((len(_FOUND), *tile.live.shape), np.float32)
+        for gather in gathers_of(grid, tile):
+            if cone := cone_of(gather):
+                noise, quality = noise_of(gather, cone)
+                out[gather.where] = gather.samples - noise
+                for values, fact in zip(facts, (cone.slowest, cone.fastest, cone.fmax, round(quality)), strict=True):
+                    values[gather.where[:-1]] = fact
+        return {grid.main: out, **dict(zip(_FOUND, facts, strict=True))}
+
+    outputs = {name: Field(grid.trace_dims, attrs={"units": _FOUND[name]}, is_coord=True) for name in recorded}
+    step = Step(
+        kernel=kernel,
+        footprint=footprint if is_found or method == "weight" else {"time": WHOLE},
+        needs=NEEDS,
+        outputs={grid.main: Field(grid.dims, attrs=grid.fields[grid.main].attrs), **outputs},
+        workspace=40 * gather_bytes(grid),
+    )
+    return giving(output, grid, step)

@@ -15,9 +15,9 @@ from volproc.segy.layout import delays, time_scalars
 from volproc.segy.provenance import in_metres
 from volproc.segy.writing.target import Target
 
-LABEL_NAMES = (*LABELS, "live", "delay", "trace", "x")
+LABEL_NAMES = (*LABELS, "live", "delay", "trace", "x", "fold")
 
-_IN_LINE, _IN_FILE, _IN_GATHER = STANDARD[1], STANDARD[5], STANDARD[25]
+_IN_LINE, _IN_FILE, _IN_GATHER, _FOLD = STANDARD[1], STANDARD[5], STANDARD[25], STANDARD[33]
 _SCALED_TIMES = [STANDARD[byte] for byte in range(95, 115, 2)]
 _LARGEST = 2**31 - 1
 
@@ -45,6 +45,8 @@ def trace_headers(
         if places[name].type[0] in "iu" and places[name].type != "ibm" and (values % 1 != 0).any():
             raise VolprocError(f"A header holds whole numbers, and `{name}` has others. Number it with integers.")
         places[name].write(headers, endian, values, places[name].read(headers, endian) != values)
+    if "fold" in labels:
+        _FOLD.write(headers, endian, np.nan_to_num(labels["fold"]).clip(0, 2**15 - 1))
     if "offset" in labels:
         offsets = labels["offset"] / target.metres_per_unit
         changed = np.abs(places["offset"].read(headers, endian) - offsets) > 1e-6

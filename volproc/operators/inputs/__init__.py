@@ -1,0 +1,1 @@
+"""What operators take beside the data: picks, velocities and header fields."""

@@ -1,0 +1,74 @@
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat, PositiveFloat
+
+from volproc.engine.declaration import operator
+from volproc.engine.step import Step
+from volproc.kernels.noise.bands import Bands
+from volproc.kernels.noise.weighting import above_surface
+from volproc.kernels.smoothing import gate, unit_scale
+from volproc.model.errors import VolprocError
+from volproc.model.grid import Grid
+from volproc.operators.checks import nyquist, orthogonal_wavelet
+from volproc.operators.gathers import NEEDS, Gather, gather_bytes, less_noise, whole_gathers
+from volproc.operators.noise.options import SLOWEST, Carry, Quality, ZoneMethod, cone_times, spread_of, zone_of
+from volproc.operators.removed import Output, giving
+
+# The speed of sound changes by this share with temperature and wind.
+_WEATHER = 0.02
+
+
+@operator(examples=[("shots", "airblast"), ("shots", "airblast velocity=340 band=[30,90] method=mute")])
+def airblast(
+    grid: Grid,
+    velocity: Annotated[float, Field(ge=SLOWEST), "The speed of sound in m/s."] = 335.0,
+    band: Annotated[
+        tuple[NonNegativeFloat, PositiveFloat] | None,
+        "The noise's lowest and highest frequency in Hz. By default, all.",
+    ] = None,
+    method: ZoneMethod = "weight",
+    *,
+    length: Annotated[NonNegativeFloat, "How long the noise rings after it arrives, in ms."] = 200.0,
+    width: Annotated[
+        PositiveFloat | None,
+        "Of a packet, in Hz. A wider one is shorter in time. By default, a third of the band, from 10 to 30.",
+    ] = None,
+    q: Quality = None,
+    carry: Carry = True,
+    wavelet: Annotated[str, "An orthogonal wavelet, which shapes the packets."] = "db2",
+    output: Output = "signal",
+) -> Step:
+    """Suppress the air wave in a zone of time and wavelet packets (Deighan 1997, chapter 4).
+
+    The zone starts at |offset| / velocity, give or take 2%, and lasts `length`. Its noise is rebuilt from
+    undecimated packets and subtracted, so spatial aliasing does no harm. Samples more than 4 / `width`
+    seconds from it stay exactly as they were.
+    """
+    footprint, top, seconds = whole_gathers(grid), nyquist(grid), grid.interval / 1000
+    low, high = band or (0, top)
+    if not low < min(high, top):
+        raise VolprocError(f"band=[{low:g},{high:g}] must rise, and start below Nyquist, {top:g} Hz.")
+    cycles = min(width or np.clip((min(high, top) - low) / 3, 10, 30), top) * seconds
+    if cycles * grid.sizes["time"] < 2:
+        raise VolprocError(f"Packets {cycles / seconds:g} Hz wide are longer than the traces. Give a greater width.")
+    bands = Bands.even(cycles, 0.5, grid.sizes["time"], orthogonal_wavelet(wavelet))
+
+    def noise_of(gather: Gather) -> np.ndarray:
+        first, last = cone_times(grid, gather, (velocity * (1 - _WEATHER), velocity * (1 + _WEATHER)))
+        last, scale = last + length / grid.interval, unit_scale(gather.samples)
+        # Weighting spares clean packets, so it also takes those that hold only the band's skirts.
+        skirt = cycles / 2 * (method == "weight")
+        zone = zone_of(bands, first, last, low * seconds - skirt, high * seconds + skirt, 1.3)
+        noise = bands.split(gather.samples * scale)
+        noise = (
+            noise * zone
+            if method == "mute"
+            else above_surface(noise, zone, bands, spread_of(grid, gather), q, carry)[0]
+        )
+        return np.asarray(
+            bands.merge(noise) * (gate(np.arange(bands.count), first, last, 3 / cycles, 1 / cycles) / scale)
+        )
+
+    step = Step(kernel=less_noise(grid, noise_of), footprint=footprint, needs=NEEDS, workspace=60 * gather_bytes(grid))
+    return giving(output, grid, step)
