@@ -1,6 +1,5 @@
 """How well the transforms work. Nothing here depends on the machine."""
 
-
 import numpy as np
 import xarray as xr
 

@@ -91,7 +91,7 @@ def test_an_unreachable_scheduler_and_an_empty_cluster_get_messages(cli, cube, m
 
 def test_the_demo(cli):
     cli("demo", "--out", "a demo")
-    assert all(imread(f"a demo/{name}.png").std() > 0.05 for name in ("ground-roll", "bandpass", "coherence"))
+    assert all(imread(f"a demo/{name}.png").std() > 0.05 for name in ("shots", "stack", "bandpass", "coherence"))
     coherence = vp.open("a demo/coherence.sgy").amplitude.sel(time=800).compute()
     assert coherence.median() > 0.9 and coherence.min() < 0.5
     assert "--overwrite" in cli("demo", "--out", "a demo", code=1)

@@ -125,8 +125,8 @@ def test_select_by_offset_leaves_the_other_traces_absent():
 
 def test_the_example_flow_gives_a_better_stack_with_its_filters(tmp_path):
     signal, noise = land_line(16)
-    vp.export(signal + noise, tmp_path / "shots.sgy")
-    vp.run(tmp_path / "shots.sgy", tmp_path / "stack.zarr", flow=FLOW)
+    vp.save(signal + noise, tmp_path / "shots.zarr")
+    vp.run(tmp_path / "shots.zarr", tmp_path / "stack.zarr", flow=FLOW)
     ideal, plain = (vp.stack(vp.nmo(vp.sort(data), [(0, 1700), (2500, 3075)])) for data in (signal, signal + noise))
     filtered = vp.open(tmp_path / "stack.zarr").amplitude
     assert signal_to_noise(filtered, ideal) > signal_to_noise(plain, ideal) + 10

@@ -91,7 +91,7 @@ def readable_grid(source: Source) -> Grid:
     def fetch(names: Sequence[str], from_headers: FromHeaders) -> dict[str, xr.Variable]:
         grid = source.grid
         dims = {name: grid.fields[name].dims for name in names}
-        dims |= dict.fromkeys(from_headers, grid.fields["header"].dims[:-1])
+        dims |= dict.fromkeys(from_headers, grid.fields["header"].dims[:-1] if from_headers else ())
         tiling = natural_tiling(source)
         spanned = {dim for own in dims.values() for dim in own}
         tiles = replace(tiling, lengths={dim: n for dim, n in tiling.lengths.items() if dim in spanned}).tiles()

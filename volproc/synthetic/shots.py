@@ -13,10 +13,12 @@ def land_shots(
     samples: int = 1250,
     interval: float = 2.0,
     seed: int = 0,
+    dip: float = 0.0,
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """The signal and the ground roll of split spreads. The noise is 12 dB above the signal.
 
     It lies below 20 Hz, between 250 and 900 m/s, and is spatially aliased at the default spacing.
+    `dip` is the reflections' in ms a metre.
     """
     rng = np.random.default_rng(seed)
     times = interval * np.arange(samples)
@@ -26,7 +28,7 @@ def land_shots(
         velocity = 1700 + 0.55 * zero_offset
         strength = rng.choice([-1, 1]) * rng.uniform(0.6, 1) * np.exp(-zero_offset / 2500)
         for shot in range(shots):
-            arrival = np.hypot(zero_offset + 3 * shot, 1000 * offsets / velocity)
+            arrival = np.hypot(zero_offset + dip * (2 * spacing * shot + offsets / 2), 1000 * offsets / velocity)
             signal[shot] += strength * ricker(times - arrival[:, None], 28)
     noise = np.stack([_ground_roll(offsets, samples, interval, rng.uniform(0.95, 1.05)) for _ in range(shots)])
     noise *= 10 ** (12 / 20) * signal.std() / noise.std()
@@ -48,7 +50,7 @@ def land_shots(
 
 def land_line(shots: int = 40, seed: int = 0) -> tuple[xr.DataArray, xr.DataArray]:
     """`land_shots` with more noise: an air wave at 335 m/s, a guided wave at 1300 m/s, and random noise."""
-    signal, noise = land_shots(shots, seed=seed)
+    signal, noise = land_shots(shots, seed=seed, dip=0.04)
     rng, distance, times = np.random.default_rng(seed + 1), np.abs(signal.offset.values[0]), signal.time.values
     air = 12 * ormsby(distance / 0.335, (30, 45, 90, 120), len(times), times[1])
     guided = 5 * sum(sign * ricker(times - start - distance[:, None] / 1.3, 30) for start, sign in ((60, 1), (110, -1)))
