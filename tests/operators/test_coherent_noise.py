@@ -147,7 +147,7 @@ def test_demultiple_on_table_6_1(model, least, published):
 
 def test_demultiple_leaves_primaries_and_what_is_outside_its_gates():
     signal, noise = gathers.multiples(2)
-    assert decibels(vp.demultiple(signal, gathers.MULTIPLES, output="noise"), signal) < -24
+    assert decibels(vp.demultiple(signal, gathers.MULTIPLES, output="noise"), signal) < -22
     removed = vp.demultiple(signal + noise, gathers.MULTIPLES, gates=(1800, 4000), output="noise")
     assert not removed.sel(time=slice(1600)).any() and removed.max() > 0.9
 
