@@ -153,7 +153,8 @@ def test_an_array_in_any_order_works_through_the_accessor(example):
     expected, result = run(data, steps), data.amplitude.drop_vars("live").astype(np.float64).T
     for call in parse_steps(steps):
         result = getattr(result.vp, call.operator.name)(**call.options)
-    assert isinstance(result, xr.DataArray) == (len(expected.data_vars) == 1 and MASK not in expected.coords)
+    is_one = len(expected.data_vars) == 1 and MASK not in expected.coords and steps[0] != "dip_azimuth"
+    assert isinstance(result, xr.DataArray) == is_one
     result = result.to_dataset() if isinstance(result, xr.DataArray) else result
     for name, item in expected.data_vars.items():
         np.testing.assert_array_equal(result[name].transpose(*item.dims), item)

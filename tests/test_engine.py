@@ -144,7 +144,7 @@ def test_tiles_shrink_to_the_memory_given_and_a_job_that_cannot_fit_is_refused()
 
 
 def test_halos_that_would_dwarf_the_tile_start_a_new_stage():
-    assert len(fuse(Described(huge(-1)), parse_steps(["coherence traces=41"] * 6), 2**31)) > 1
+    assert len(fuse(Described(huge(-1)), parse_steps(["semblance_filter traces=41"] * 6), 2**31)) > 1
 
 
 def test_data_chunked_in_slices_is_not_gathered_into_one_block():

@@ -2,9 +2,10 @@ import io
 
 import numpy as np
 import pytest
-from support.volumes import volume
+from support.volumes import traces, volume
 
 import volproc as vp
+from volproc.synthetic.cubes import layers
 
 
 def images(figure):
@@ -67,3 +68,18 @@ def test_subbands_tile_the_spectrum(cli, transform, tiles, area, dims):
     assert len(extents) == tiles and sum((right - left) * (low - top) for left, right, low, top in extents) == area
     vp.save(result, "a.zarr")
     cli("plot", "a.zarr", "--out", "a.png", "--select", "inline=111")
+
+
+def test_three_frequencies_blend_as_red_green_and_blue():
+    times = 0.004 * np.arange(400)
+    tones = traces([np.cos(2 * np.pi * frequency * times) for frequency in (15, 30, 45)] * 4)
+    image = vp.spectral_decomposition(tones, omega=12).vp.plot().axes[0].images[0].get_array()
+    np.testing.assert_allclose(image[200, :3], np.eye(3), atol=0.05)
+
+
+def test_a_pseudo_horizon_is_lit_from_the_top_left():
+    inline, crossline = np.indices((31, 31)) - 15
+    relief = vp.pseudo_horizon(layers(-30 * np.exp(-(inline**2 + crossline**2) / 100)), [400], colour="frequency")
+    figure = relief.assign(radial_frequency=relief.radial_frequency * 0).vp.plot()
+    brightness = figure.axes[0].images[0].get_array().sum(-1)
+    assert brightness[20, 10] > 1.5 * brightness[10, 20] and not figure.axes[0].yaxis_inverted()

@@ -19,12 +19,23 @@ from volproc.model.grid import VERTICAL_UNITS, Arrays, Field, FromHeaders, Grid,
 @dataclass(frozen=True)
 class BoundStep:
     text: str
+    """The step as a flow would give it. Attributes that run side by side have a line each."""
     step: Step
     before: Grid
+    is_continuation: bool = False
+
+    @property
+    def parts(self) -> list[BoundStep]:
+        """This step, and those that its operator goes on with."""
+        then = self.step.then
+        return [
+            self,
+            *(BoundStep(f"{self.name} (continued)", then(self.after), self.after, True).parts if then else ()),
+        ]
 
     @property
     def name(self) -> str:
-        return self.text.split()[0]
+        return ", ".join(line.split()[0] for line in self.text.split("\n"))
 
     @cached_property
     def inputs(self) -> tuple[str, ...]:
@@ -63,7 +74,9 @@ class BoundStep:
             raise VolprocError(f"{self.name} returns the new dimension `{min(unknown)}`. Give it in `labels`.")
         attrs = {key: value for key, value in {**self.before.attrs, **step.attrs}.items() if value is not None}
         sizes = {dim: size for dim, size in sizes.items() if dim in used}
-        return Grid(sizes, fields, history.with_entry(attrs, self.text), self._fetch)
+        for text in () if self.is_continuation else self.text.split("\n"):
+            attrs = history.with_entry(attrs, text)
+        return Grid(sizes, fields, attrs, self._fetch)
 
     def _fetch(self, names: Sequence[str], from_headers: FromHeaders) -> dict[str, xr.Variable]:
         for name in self.outputs.keys() & {*names, *(["header"] if from_headers else [])}:

@@ -38,6 +38,7 @@ class OperatorFunction(Protocol[P]):
 class Operator:
     declare: Callable[..., Step]
     examples: Sequence[Example]
+    beside: bool = False
 
     @property
     def name(self) -> str:
@@ -66,8 +67,9 @@ class Operator:
     def call(self, data: xr.DataArray | xr.Dataset, args: tuple[Any, ...], kwargs: Mapping[str, Any]) -> Any:
         options = self.options.check(args, kwargs)
         dataset = as_dataset(data)
-        step = self.bind(Grid.of(dataset), options)
-        result = lazy.apply(step.step.view.of_dataset(dataset) if step.step.view else dataset, step)
+        result = dataset
+        for step in self.bind(Grid.of(dataset), options).parts:
+            result = lazy.apply(step.step.view.of_dataset(result) if step.step.view else result, step)
         for name in step.outputs:
             # Kernels work with the vertical axis last; the caller gets their own order back.
             order = step.before.fields[step.inputs[0]].dims
@@ -131,16 +133,17 @@ def _check_samples(grid: Grid) -> None:
 
 
 def operator(
-    *, examples: Sequence[Example] = ()
+    *, examples: Sequence[Example] = (), beside: bool = False
 ) -> Callable[[Callable[Concatenate[Grid, P], Step]], OperatorFunction[P]]:
     """Declare an operator, from a function that turns a `Grid` and options into a `Step`.
 
     Returns the function to call on data. The operator also joins the `.vp` accessor and flows, under
-    the function's name. Options are checked against their annotations.
+    the function's name. Options are checked against their annotations. In a flow, attributes that are
+    declared `beside` and follow each other all read the same input, and their outputs stand side by side.
     """
 
     def register(declare: Callable[Concatenate[Grid, P], Step]) -> OperatorFunction[P]:
-        declared = Operator(declare, examples)
+        declared = Operator(declare, examples, beside)
         taken = registry.get(declared.name)
         if taken and taken.declare.__module__ != declare.__module__:
             raise VolprocError(f"An operator named {declared.name} already exists. Choose another name.")

@@ -100,13 +100,13 @@ class Stage:
             given = sum(step.after.nbytes(name, window) for name in step.outputs)
             # Gaps cost a cleaned copy of the input, two masks and a masked output. Cutting a halo off costs a copy.
             copies = 1.5 + (number > 0 and windows[number - 1] != window)
-            working = max(step.step.scratch * taken, given if step.step.kind != "transform" else 0)
+            working = max(step.step.scratch * taken, given)
             working += step.step.workspace
             peaks.append((int(held_bytes(step.before, window) + copies * taken + given + working), step.name))
         last = windows[-2] if self.steps else windows[-1]
         peaks.append((held_bytes(self.after, last) + held_bytes(self.after, windows[-1]), "writing"))
         peak, doing = max(peaks)
-        return int(1.05 * peak), doing  # the rest is buffers of a few traces
+        return int(1.1 * peak), doing  # the rest is buffers of a few traces
 
 
 def held_bytes(grid: Grid, window: Window) -> int:

@@ -11,7 +11,7 @@ import numpy as np
 
 from volproc.engine.tile import Tile
 from volproc.engine.views import Crop, Regrouping
-from volproc.model.grid import Field
+from volproc.model.grid import Field, Grid
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,9 @@ class Step:
 
     view: Crop | Regrouping | None = None
     """Selects or rearranges the traces first. Everything else here is about the view's grid."""
+
+    then: Callable[[Grid], Step] | None = None
+    """A second part with a footprint of its own, worked out for this one's result."""
 
     scratch: float = 0.0
     """The kernel's working memory beside its input and output, as a multiple of its input."""

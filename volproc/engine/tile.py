@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Hashable
 from functools import cached_property
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from volproc.model.grid import Arrays, Grid, Window
+
+T = TypeVar("T")
 
 
 class Tile:
@@ -14,6 +18,13 @@ class Tile:
 
     def __init__(self, grid: Grid, window: Window, arrays: Arrays) -> None:
         self._grid, self._window, self._arrays = grid, window, arrays
+        self._shared: dict[Hashable, Any] = {}
+
+    def shared(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Something costly that several attributes need, made once for the tile."""
+        if key not in self._shared:
+            self._shared[key] = make()
+        return cast(T, self._shared[key])
 
     def __getitem__(self, name: str) -> np.ndarray:
         """A variable or a label as it is, gaps included."""

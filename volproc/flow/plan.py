@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from volproc.engine.bound import BoundStep
+from volproc.engine.merging import side_by_side
 from volproc.engine.opening import readable_grid
 from volproc.engine.stage import Stage
 from volproc.engine.tiling import Tiling, choose_tiling
@@ -84,10 +85,13 @@ def fuse(source: Source, calls: Sequence[Call], budget: int) -> list[Tiling]:
 
 
 def _bound(grid: Grid, calls: Sequence[Call]) -> list[BoundStep]:
-    steps = []
+    steps: list[BoundStep] = []
     for number, call in enumerate(calls, 1):
         try:
-            steps.append(call.operator.bind(grid, call.options))
+            if number > 1 and call.operator.beside and calls[number - 2].operator.beside:
+                steps[-1] = side_by_side(steps[-1], call.operator.bind(steps[-1].before, call.options))
+            else:
+                steps += call.operator.bind(grid, call.options).parts
             grid = steps[-1].after
         except VolprocError as error:
             raise VolprocError(f"Step {number}: {error}") from None
@@ -102,6 +106,8 @@ def _joined(first: Tiling, second: Tiling, budget: int, cut_cost: Mapping[str, i
     # Every step of a stage works through the halos of those that follow it.
     if both.overhead > max(_FUSED_OVERHEAD, 1.05 * first.overhead):
         return None
+    if both.count == 1 < first.count:  # one task would leave the other cores idle
+        return None
     return both if both.memory <= max(_FUSED_MEMORY, 1.5 * first.memory, 1.5 * second.memory) else None
 
 
@@ -112,7 +118,7 @@ def describe(stages: Sequence[Tiling]) -> Plan:
         dims = stage.before.ordered(tuple({stage.before.base(dim)[0]: None for dim in _data_dims(stage.before)}))
         described.append(
             StagePlan(
-                steps=tuple(step.text for step in stage.steps),
+                steps=tuple(line for step in stage.steps for line in step.text.split("\n")),
                 tiles=tiling.count,
                 tile={dim: tiling.lengths.get(dim, sizes[dim]) for dim in dims},
                 halo={dim: stage.halo(dim) for dim in stage.cuttable if any(stage.halo(dim))},

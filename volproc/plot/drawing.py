@@ -17,8 +17,9 @@ from scipy.ndimage import uniform_filter1d
 from volproc.model.grid import VERTICAL_UNITS
 from volproc.plot.panels import parent
 
-_EMPTY = "#d9e4ee"
+EMPTY = "#d9e4ee"
 _LOWEST_DECIBELS = -60
+_CYCLES = {"azimuth": {"vmin": 0, "vmax": 360}, "instantaneous_phase": {"vmin": -180, "vmax": 180}}
 
 
 class Picture(Figure):
@@ -59,7 +60,7 @@ def draw_group(figure: Figure, panels: Mapping[str, tuple[Axes, xr.DataArray]], 
     first = next(iter(panels.values()))[1]
     gained = first.ndim == 2 and (first.name == "amplitude" and is_gather(first) if gain is None else gain)
     weights = display_gain(first.values) if gained else 1.0
-    style = colours(first.values * weights, first.attrs, clip)
+    style = colours(first.values * weights, first.attrs, clip, str(first.name))
     for title, (axes, values) in panels.items():
         image = draw_panel(axes, title, values * weights, style)
         if len(panels) > 1:
@@ -77,7 +78,7 @@ def draw_panel(axes: Axes, title: str, values: xr.DataArray, style: Mapping[str,
     if values.ndim == 1:
         return _draw_line(axes, values)
     image = axes.imshow(values.values, aspect="auto", interpolation_stage="data", **style)
-    _label_axes(axes, values, image)
+    label_axes(axes, values, image)
     return image
 
 
@@ -91,7 +92,11 @@ def display_gain(values: np.ndarray) -> np.ndarray:
     return np.divide(1, level, out=np.zeros_like(level), where=level > 0)
 
 
-def colours(values: np.ndarray, attrs: Mapping[str, Any], clip: float) -> dict[str, Any]:
+def colours(values: np.ndarray, attrs: Mapping[str, Any], clip: float, name: str = "") -> dict[str, Any]:
+    if name in _CYCLES:
+        return {"cmap": mpl.colormaps["twilight"].with_extremes(bad=EMPTY), "interpolation": "nearest"} | _CYCLES[name]
+    is_amplitude = name != "curvature" and not name.startswith(("slope_", "pseudo_"))
+    is_signed = name != "instantaneous_frequency"
     finite = values[np.isfinite(values)]
     finite = finite[finite != 0] if finite.any() else np.array([-1.0, 1.0])
     if attrs.get("units") == "dB":
@@ -99,15 +104,15 @@ def colours(values: np.ndarray, attrs: Mapping[str, Any], clip: float) -> dict[s
     elif "valid_range" in attrs:
         low, high = attrs["valid_range"]
         name, low = "gray", max(low, min(np.percentile(finite, 100 - clip), (low + high) / 2))
-    elif finite.min() >= 0:
+    elif finite.min() >= 0 or not is_signed:
         name, (low, high) = "viridis", np.percentile(finite, sorted([100 - clip, clip]))
     else:
-        name, high = "gray_r", np.percentile(np.abs(finite), clip)
+        name, high = "gray_r" if is_amplitude else "RdBu_r", np.percentile(np.abs(finite), clip)
         low = -high
-    return {"cmap": mpl.colormaps[name].with_extremes(bad=_EMPTY), "vmin": low, "vmax": high}
+    return {"cmap": mpl.colormaps[name].with_extremes(bad=EMPTY), "vmin": low, "vmax": high}
 
 
-def _label_axes(axes: Axes, values: xr.DataArray, image: Any) -> None:
+def label_axes(axes: Axes, values: xr.DataArray, image: Any) -> None:
     extent: list[float] = []
     for dim, axis in zip(reversed(values.dims), (axes.xaxis, axes.yaxis), strict=True):
         labels = values[dim].values

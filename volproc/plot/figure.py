@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from volproc.model.errors import VolprocError
 from volproc.model.grid import VERTICAL_UNITS, as_dataset
-from volproc.plot import subbands
+from volproc.plot import blends, subbands
 from volproc.plot.drawing import Picture, decibels, draw_group, loaded, text
 from volproc.plot.panels import Selection, chosen_variable, panel_of
 
@@ -28,7 +28,9 @@ def draw(
         raise VolprocError(f"clip={clip:g} is no percentile. Give a number above 0, up to 100.")
     dataset = as_dataset(data)
     bands = subbands.bands_of(dataset, variable, select) if against is None else []
-    if bands:
+    if against is None and (blend := blends.chosen(dataset, variable, select)):
+        figure, place = blend(dataset, clip, select)
+    elif bands:
         figure, place = subbands.draw_bands(dataset, bands, clip, gain, select)
     else:
         figure, place = _draw_volume(chosen_variable(dataset, variable), against, clip, gain, select, names)

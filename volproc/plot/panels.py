@@ -51,7 +51,10 @@ def panel_of(array: xr.DataArray, select: Selection, keep: Collection[str] = ())
         map(str, array.dims), key=lambda dim: known.index(own) if (own := parent(array[dim])) in known else -1
     )
     # A dimension with one item goes first, then the outermost, at its middle.
-    spare = sorted((dim for dim in dims[:-1] if dim not in keep), key=lambda dim: array.sizes[dim] > 1)
+    is_kept = len(set(keep) & set(dims)) >= 2
+    spare = sorted(
+        (dim for dim in (dims if is_kept else dims[:-1]) if dim not in keep), key=lambda dim: array.sizes[dim] > 1
+    )
     for dim in spare[: max(len(dims) - 2, 0)]:
         middle = array.sizes[dim] // 2
         place[parent(array[dim])] = np.asarray(array[dim].values[middle]).item()

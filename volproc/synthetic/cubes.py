@@ -52,3 +52,49 @@ def folded_line(traces: int = 200, interval: float = 4.0, seed: int = 0) -> xr.D
     values = sum(strength * ricker(times - time - shift[:, None], 30) for time, strength in layers)
     coords = {"cdp": 1 + cdps, "time": ("time", times, {"units": "ms"})}
     return xr.DataArray(np.asarray(values, np.float32), coords, ("cdp", "time"), "amplitude")
+
+
+def labelled_cube(values: np.ndarray, interval: float = 4.0, vertical: str = "time") -> xr.DataArray:
+    dims = ("inline", "crossline") if values.ndim == 3 else ("cdp",)
+    coords: dict = {dim: 1 + np.arange(size) for dim, size in zip(dims, values.shape, strict=False)}
+    coords[vertical] = (
+        vertical,
+        interval * np.arange(values.shape[-1]),
+        {"units": "ms" if vertical == "time" else "m"},
+    )
+    return xr.DataArray(values.astype(np.float32), coords, (*dims, vertical), "amplitude")
+
+
+def layers(relief: np.ndarray, samples: int = 200, interval: float = 4.0, seed: int = 0) -> xr.DataArray:
+    """Parallel layers of RMS 1 around 30 Hz, each later by `relief` ms. One map gives a cube, and one row a line."""
+    length = 2 * samples + round(np.ptp(relief) / interval)
+    spectrum = np.fft.rfft(band_limited_noise(np.random.default_rng(seed), (length,), interval, 30))
+    delays = np.exp(-2j * np.pi * np.fft.rfftfreq(length, interval) * relief[..., None])
+    return labelled_cube(np.fft.irfft(spectrum * delays, length)[..., :samples], interval)
+
+
+def zones(size: int, axes: int) -> tuple[xr.DataArray, np.ndarray]:
+    """Van Spaendonck's (2002) zoneplate (2 axes) or zonecube (3), in depth on a grid of 1 m, and its wave vectors.
+
+    Those are in cycles a metre. They point away from the centre, and reach 0.45 at the middle of each face.
+    """
+    places = np.indices([size] * axes) - (size - 1) / 2
+    return labelled_cube(np.cos(0.9 * np.pi / size * (places**2).sum(0)), 1.0, "depth"), 0.9 / size * places
+
+
+def faulted_fan() -> tuple[xr.DataArray, xr.DataArray]:
+    """After van Spaendonck (2002, section 7.1): one reflector with a slope, a feeder channel, a fan and a normal fault.
+
+    Returns the cube, on bins of 25 m by 50 m, and the reflector's time.
+    """
+    x, y = np.meshgrid(np.linspace(0, 1, 256), np.linspace(-0.5, 0.5, 128), indexing="ij")
+    slope = 90 + 150 * np.sin(np.pi / 2 * np.clip(x / 0.45, 0, 1)) ** 2
+    channel = 22 * np.exp(-(((y - 0.02 * np.sin(25 * x)) / 0.025) ** 2)) * (x < 0.3)
+    fan = 165 + 75 * np.hypot((x - 0.27) / 0.6, y / 0.33) ** 1.3
+    surface = np.minimum(slope + channel, np.where(x > 0.2, fan, np.inf))
+    strength = np.where((surface < slope) | (channel > 5), 0.3, np.where(x < 0.45, 0.5, 0.9))
+    surface = surface + 12 * (x + 0.35 * y > 0.55)
+    cube = labelled_cube(strength[..., None] * ricker(4.0 * np.arange(88) - surface[..., None], 25))
+    cube.coords["cdp_x"] = (cube.dims[:2], 50.0 * np.indices(x.shape)[1], {"units": "m"})
+    cube.coords["cdp_y"] = (cube.dims[:2], 25.0 * np.indices(x.shape)[0], {"units": "m"})
+    return cube, cube.isel(time=0, drop=True).copy(data=surface)

@@ -51,7 +51,7 @@ class ComplexTransform:
         return [Wavelet(dec_lo, dec_hi, rec_lo, rec_hi), Wavelet(low, high, rec_lo, rec_hi)]
 
     @cached_property
-    def _projection(self) -> list[np.ndarray]:
+    def projection(self) -> list[np.ndarray]:
         """The real and imaginary part of the filter that keeps positive frequencies."""
         factor = hardy.daubechies(self.taps)
         shifted = factor * np.array([1, 1j, -1, -1j])[np.arange(len(factor)) % 4]
@@ -98,7 +98,7 @@ class ComplexTransform:
         parts = [samples]
         for axis in self.axes:
             count = samples.shape[axis] + self._growth
-            parts = [convolve(part, axis, taps, 0, count) for part in parts for taps in self._projection]
+            parts = [convolve(part, axis, taps, 0, count) for part in parts for taps in self.projection]
         return parts
 
     def _components(self, values: np.ndarray) -> list[Bands]:
@@ -132,7 +132,7 @@ class ComplexTransform:
         for axis, count in reversed(list(zip(self.axes, counts, strict=True))) if self._growth else ():
             real, imaginary = (
                 [convolve(part, axis, taps[::-1], self._growth, count) for part in parts[first::2]]
-                for first, taps in enumerate(self._projection)
+                for first, taps in enumerate(self.projection)
             )
             parts = [np.add(a, b, out=a) for a, b in zip(real, imaginary, strict=True)]
         return resized(parts[0], self.axes, counts)

@@ -43,15 +43,17 @@ def gain(hilbert: np.ndarray, frequency: float) -> float:
     return float(np.sum(hilbert * np.sin(2 * np.pi * frequency * (np.arange(len(hilbert)) - len(hilbert) // 2))))
 
 
-def analytic(samples: np.ndarray, hilbert: np.ndarray | None) -> np.ndarray:
+def quadrature(samples: np.ndarray, hilbert: np.ndarray | None) -> np.ndarray:
     """With no filter, by the FFT of the whole trace, which wraps round."""
-    out = np.empty(samples.shape, np.complex64)
-    out.real = samples
-    if hilbert is None:
-        from scipy import fft
+    if hilbert is not None:
+        return filter_rows(samples, hilbert)
+    from scipy import fft
 
-        # The inverse takes the real part at zero and Nyquist, so those two vanish as they should.
-        out.imag = fft.irfft(fft.rfft(samples) * np.complex64(-1j), samples.shape[-1], overwrite_x=True)
-    else:
-        out.imag = filter_rows(samples, hilbert)
+    # The inverse takes the real part at zero and Nyquist, so those two vanish as they should.
+    return np.asarray(fft.irfft(fft.rfft(samples) * np.complex64(-1j), samples.shape[-1], overwrite_x=True))
+
+
+def analytic(samples: np.ndarray, hilbert: np.ndarray | None) -> np.ndarray:
+    out = np.empty(samples.shape, np.complex64)
+    out.real, out.imag = samples, quadrature(samples, hilbert)
     return out

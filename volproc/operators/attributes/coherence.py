@@ -1,52 +1,78 @@
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import PositiveFloat
 
 from volproc.engine.declaration import operator
-from volproc.engine.step import Halo, Step
+from volproc.engine.step import WHOLE, Halo, Step, Whole
 from volproc.engine.tile import Tile
+from volproc.kernels.attributes import likeness
 from volproc.kernels.semblance import semblance
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Field, Grid
 from volproc.operators.checks import half_window
+from volproc.operators.neighbours import Neighbours
 
-_MOST_TRACES = 1001
+_MOST_IN_COVARIANCE = 81
 
 
-@operator(examples=[("cube", "coherence"), ("cube", "coherence traces=7 window=60"), ("line", "coherence traces=9")])
+@operator(
+    examples=[
+        ("cube", "coherence"),
+        ("cube", "coherence traces=7 window=60"),
+        ("cube", "coherence method=eigenstructure"),
+        ("line", "coherence traces=9 steer=true"),
+    ],
+    beside=True,
+)
 def coherence(
     grid: Grid,
     traces: Annotated[int, "The window's width in traces along each lateral dimension: an odd number."] = 3,
     window: Annotated[
         PositiveFloat | None, "The window's length in ms, or in m for depth. By default, 9 samples."
     ] = None,
+    method: Annotated[
+        Literal["semblance", "eigenstructure"],
+        "`semblance` is quick, and also falls where amplitude changes. `eigenstructure` sees only the waveform.",
+    ] = "semblance",
+    *,
+    steer: Annotated[
+        bool, "Tilt the window along the local dip, so that steep layers are not taken for faults."
+    ] = False,
 ) -> Step:
     """How alike neighbouring traces are: 1 where they are equal, and low on faults and in noise.
 
-    This is the semblance of a flat window (Marfurt et al. 1998): the energy of the stacked traces over
-    their number times their own energy. Only live traces count, so the window shrinks at edges and
-    holes. Silence gives 0, and a trace that is not live gives NaN. In gathers, the neighbours are the
-    traces of the same gather.
+    Semblance is the energy of the stacked traces over their number times their own energy (Marfurt et al.
+    1998). Eigenstructure is the share of the energy that one waveform explains (Gersztenkorn and Marfurt
+    1999). Only live traces count, so the window shrinks at edges and holes. Silence gives 0, and a trace
+    that is not live gives NaN. In gathers, the neighbours are the traces of the same gather.
     """
-    if traces < 3 or traces % 2 == 0 or traces > _MOST_TRACES:
+    near, half = Neighbours.of(grid, traces), 4 if window is None else half_window(grid, window)
+    steering, is_eigen = near.steering(grid) if steer else None, method == "eigenstructure"
+    count = traces ** len(near.dims)
+    if is_eigen and count > _MOST_IN_COVARIANCE:
         raise VolprocError(
-            f"traces={traces} has no centre and neighbours. Give an odd number from 3 to {_MOST_TRACES}."
+            f"Eigenstructure takes up to {_MOST_IN_COVARIANCE} traces, and the window has {count}. Narrow it."
         )
-    lateral = grid.lateral[-2:]
-    if not lateral:
-        raise VolprocError("One trace has no neighbours. Select a line, a gather or a cube.")
-    half = 4 if window is None else half_window(grid, window)
-    reach = traces // 2
 
     def kernel(tile: Tile) -> np.ndarray:
-        if len(lateral) == 2:
-            return semblance(tile.samples, tile.live, (reach, reach, half))
-        return semblance(tile.samples[..., None, :, :], tile.live, (0, reach, half))[..., 0, :, :]
+        cubes, live = near.cubes(tile)
+        if steering or is_eigen:
+            found = likeness.coherence(
+                cubes, live, steering.slopes(cubes) if steering else None, near.reach, half, is_eigen
+            )
+        else:
+            found = semblance(cubes, live, (near.reach, near.reach, half))
+        return found.reshape(tile.samples.shape)
 
+    footprint: dict[str, Halo | Whole] = dict.fromkeys(
+        near.dims, Halo(max(near.reach, steering.reach if steering else 0))
+    )
     return Step(
         kernel=kernel,
-        footprint={**dict.fromkeys(lateral, Halo(reach)), grid.vertical: Halo(half)},
+        footprint=footprint | {grid.vertical: WHOLE if steer else Halo(half)},
         kind="attribute",
         outputs={"coherence": Field(grid.dims, attrs={"units": "1", "valid_range": [0.0, 1.0]})},
+        scratch=18 * steer,
+        workspace=4 * grid.sizes[grid.vertical] * count * (3 + is_eigen * count // 2) * (steer or is_eigen),
     )

@@ -70,5 +70,5 @@ def airblast(
             bands.merge(noise) * (gate(np.arange(bands.count), first, last, 3 / cycles, 1 / cycles) / scale)
         )
 
-    step = Step(kernel=less_noise(grid, noise_of), footprint=footprint, needs=NEEDS, workspace=60 * gather_bytes(grid))
+    step = Step(kernel=less_noise(grid, noise_of), footprint=footprint, needs=NEEDS, workspace=75 * gather_bytes(grid))
     return giving(output, grid, step)

@@ -13,6 +13,24 @@ _MOST_STAGES = 12
 # In Hz, or 1/km for depth: by default the projection is good from here up.
 _LOWEST = 4.0
 
+AnalyticMethod = Annotated[
+    Literal["packet", "maxflat", "fft"],
+    "The analytic signal. `maxflat` is one short filter, which loses low frequencies. `packet` mends those with stages "
+    "of longer ones. `fft` is exact, but wraps round and spreads a spike over the whole trace.",
+]
+
+
+def hilbert_filter(grid: Grid, method: str = "packet", taps: int = 31, stages: int | None = None) -> np.ndarray | None:
+    """None for the FFT."""
+    if method != "packet":
+        return hardy.maxflat_hilbert(taps) if method == "maxflat" else None
+    lowest = min(_LOWEST * grid.interval / 1000, 0.1)
+    for count in [stages] if stages else range(1, _MOST_STAGES + 1):
+        hilbert = hardy.packet_hilbert(taps, count)
+        if hardy.gain(hilbert, lowest) > 0.99:
+            break
+    return hilbert
+
 
 @operator(
     examples=[
@@ -23,11 +41,7 @@ _LOWEST = 4.0
 )
 def analytic_signal(
     grid: Grid,
-    method: Annotated[
-        Literal["packet", "maxflat", "fft"],
-        "`maxflat` is one short filter, which loses low frequencies. `packet` mends those with stages of longer "
-        "ones. `fft` is exact, but wraps round and spreads a spike over the whole trace.",
-    ] = "packet",
+    method: AnalyticMethod = "packet",
     *,
     taps: Taps = 31,
     stages: Annotated[
@@ -41,15 +55,7 @@ def analytic_signal(
     the default options the Hilbert transform's gain is within 1% from 4 Hz up to as near Nyquist. The
     two filters take a trace as zero beyond its ends. Traces that are not live are NaN.
     """
-    hilbert = None
-    if method == "maxflat":
-        hilbert = hardy.maxflat_hilbert(taps)
-    elif method == "packet":
-        lowest = min(_LOWEST * grid.interval / 1000, 0.1)
-        for count in [stages] if stages else range(1, _MOST_STAGES + 1):
-            hilbert = hardy.packet_hilbert(taps, count)
-            if hardy.gain(hilbert, lowest) > 0.99:
-                break
+    hilbert = hilbert_filter(grid, method, taps, stages)
     return Step(
         kernel=lambda tile: hardy.analytic(tile.samples, hilbert),
         footprint={grid.vertical: WHOLE if hilbert is None else Halo(len(hilbert) // 2)},

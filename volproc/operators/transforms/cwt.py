@@ -34,6 +34,10 @@ def cwt(
     amplitude: with Morlet's, the magnitude is the tone's envelope. Beyond its ends a trace is taken as
     zero, and traces that are not live are NaN.
     """
+    return transform_step(grid, frequencies, wavelet, omega)
+
+
+def transform_step(grid: Grid, frequencies: float | list[float] | None, wavelet: str, omega: float) -> Step:
     require_new(grid, "frequency")
     count, top = grid.sizes[grid.vertical], nyquist(grid)
     if frequencies is None:

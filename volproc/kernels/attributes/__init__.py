@@ -1,0 +1,1 @@
+"""Local phase, slope and likeness. Angles are in radians, for each sample or trace."""

@@ -1,0 +1,121 @@
+"""Coherence along dip, by semblance or by eigenstructure (Gersztenkorn and Marfurt 1999)."""
+
+import numpy as np
+
+from volproc.kernels.compiled import compiled
+from volproc.kernels.gain import TINY, scale_for_squares, sliding_sum
+from volproc.kernels.rows import read_only
+from volproc.kernels.steering import PAD, steer, steering_table
+
+_POWERS = 6
+
+
+def coherence(
+    cubes: np.ndarray, live: np.ndarray, slopes: np.ndarray | None, reach: int, half: int, eigen: bool
+) -> np.ndarray:
+    """Arrays end in the axes of a cube. With no slopes, the window is flat."""
+    shape, out = (-1, *cubes.shape[-3:]), np.zeros(cubes.shape, np.float32)
+    steered = slopes is not None
+    down, across = slopes if slopes is not None else (out, out)
+    arrays = (part.reshape(shape) for part in (cubes, down, across, out))
+    for mask, cube, first, second, result in zip(np.array(live).reshape(shape[:3]), *arrays, strict=True):
+        _coherence(read_only(cube), mask, first, second, steered, reach, half, eigen, steering_table(), result)
+    return out
+
+
+@compiled
+def _coherence(
+    cube: np.ndarray,
+    live: np.ndarray,
+    down: np.ndarray,
+    across: np.ndarray,
+    steered: bool,
+    reach: int,
+    half: int,
+    eigen: bool,
+    table: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    height, width, count = cube.shape
+    most = min(2 * reach + 1, height) * min(2 * reach + 1, width)
+    traces, delays = np.empty((most, count), np.float32), np.empty(count, np.float32)
+    padded, products = np.zeros(count + 2 * PAD, np.float32), np.zeros(count + 2 * half, np.float32)
+    work, energy = np.empty((2, len(products)), np.float32), np.empty(count, np.float32)
+    covariance = np.empty((most * (most + 1) // 2 if eigen else 0, count), np.float32)
+    vectors, inner = np.empty((2, most, count), np.float32), products[half : half + count]
+    for i in range(height):
+        for j in range(width):
+            if not live[i, j]:
+                continue
+            found = centre = 0
+            for m in range(max(i - reach, 0), min(i + reach + 1, height)):
+                for n in range(max(j - reach, 0), min(j + reach + 1, width)):
+                    if not live[m, n]:
+                        continue
+                    centre = found if m == i and n == j else centre
+                    if steered:
+                        for t in range(count):
+                            delays[t] = np.float32(m - i) * down[i, j, t] + np.float32(n - j) * across[i, j, t]
+                        steer(cube[m, n], delays, table, padded, traces[found])
+                    else:
+                        for t in range(count):
+                            traces[found, t] = cube[m, n, t]
+                    found += 1
+            scale, result = scale_for_squares(traces[:found].reshape(-1)), out[i, j]
+            inner[:] = 0
+            for k in range(found):
+                for t in range(count):
+                    traces[k, t] *= scale
+                    inner[t] += traces[k, t] * traces[k, t]
+            sliding_sum(products, 2 * half + 1, work, energy)
+            if not eigen:
+                for t in range(count):
+                    inner[t] = traces[0, t]
+                for k in range(1, found):
+                    for t in range(count):
+                        inner[t] += traces[k, t]
+                for t in range(count):
+                    inner[t] *= inner[t]
+                sliding_sum(products, 2 * half + 1, work, result)
+                for t in range(count):
+                    result[t] = min(result[t] / (np.float32(found) * energy[t] + TINY), np.float32(1))
+                continue
+            for t in range(count):
+                energy[t] = np.float32(1) / (energy[t] + TINY)
+            for a in range(found):
+                for b in range(a + 1):
+                    entry = covariance[a * (a + 1) // 2 + b]
+                    for t in range(count):
+                        inner[t] = traces[a, t] * traces[b, t]
+                    sliding_sum(products, 2 * half + 1, work, entry)
+                    for t in range(count):
+                        entry[t] *= energy[t]
+            _largest_eigenvalue(covariance, found, centre, vectors, delays, result)
+
+
+@compiled
+def _largest_eigenvalue(
+    covariance: np.ndarray, size: int, centre: int, vectors: np.ndarray, norm: np.ndarray, out: np.ndarray
+) -> None:
+    """By the power method, at all times at once. It starts from the mean trace and the middle one."""
+    count = len(out)
+    vectors[0, :size] = 0.5 / size
+    vectors[0, centre] = 1
+    for turn in range(_POWERS):
+        old, new = vectors[turn % 2], vectors[1 - turn % 2]
+        norm[:] = 1e-30
+        for a in range(size):
+            row = new[a]
+            row[:] = 0
+            for b in range(size):
+                entry, factor = covariance[max(a, b) * (max(a, b) + 1) // 2 + min(a, b)], old[b]
+                for t in range(count):
+                    row[t] += entry[t] * factor[t]
+            for t in range(count):
+                norm[t] += row[t] * row[t]
+        for t in range(count):
+            out[t] = min(np.sqrt(norm[t]), np.float32(1))
+            norm[t] = np.float32(1) / np.sqrt(norm[t])
+        for a in range(size):
+            for t in range(count):
+                new[a, t] *= norm[t]

@@ -1,0 +1,98 @@
+"""Phase, and its rate of change along a trace."""
+
+import numpy as np
+
+from volproc.kernels.compiled import compiled, inlined
+from volproc.kernels.gain import window_sums
+from volproc.kernels.rows import as_flat, as_rows
+from volproc.kernels.smoothing import filtered, hann_taps
+from volproc.kernels.transforms.undecimated import scales
+from volproc.kernels.wavelets import wavelet
+
+_F = np.float32
+
+
+@inlined
+def arctangent(y: np.float32, x: np.float32) -> np.float32:
+    """atan2 to 3e-7, with no branch or call, so that loops over it vectorise."""
+    large, small = max(abs(x), abs(y)), min(abs(x), abs(y))
+    # Past tan(π/8), the angle is measured from π/4, which keeps the series short.
+    is_far = small > _F(0.41421356) * large
+    z = (small - large if is_far else small) / max(small + large if is_far else large, _F(1e-37))
+    s = z * z
+    angle = z + z * s * (_F(-0.33332949) + s * (_F(0.19977711) + s * (_F(-0.13877686) + s * _F(0.08053744))))
+    angle = angle + _F(np.pi / 4) if is_far else angle
+    angle = _F(np.pi / 2) - angle if abs(y) > abs(x) else angle
+    angle = _F(np.pi) - angle if x < 0 else angle
+    return -angle if y < 0 else angle
+
+
+def angle(imag: np.ndarray, real: np.ndarray) -> np.ndarray:
+    out = np.empty(real.shape, np.float32)
+    _angle(as_flat(imag), as_flat(real), out.reshape(-1))
+    return out
+
+
+@compiled
+def _angle(imag: np.ndarray, real: np.ndarray, out: np.ndarray) -> None:
+    for i in range(len(out)):
+        out[i] = arctangent(imag[i], real[i])
+
+
+def trace_scales(samples: np.ndarray) -> np.ndarray:
+    """For each trace, the power of two that brings its peak near 1."""
+    peak = np.maximum(samples.max(-1, keepdims=True), -samples.min(-1, keepdims=True))
+    return np.ldexp(_F(1), np.clip(-np.frexp(peak)[1], -120, 120))
+
+
+def silence(real: np.ndarray, imag: np.ndarray) -> np.ndarray:
+    """True where there is only the Hilbert transform's tail of some distant event, whose phase means nothing."""
+    scale = trace_scales(real)
+    return np.asarray(window_sums(np.square(real * scale), 12) <= _F(1e-4) * window_sums(np.square(imag * scale), 12))
+
+
+def magnitude(real: np.ndarray, imag: np.ndarray) -> np.ndarray:
+    out = np.empty(real.shape, np.float32)
+    _magnitude(as_flat(real), as_flat(imag), out.reshape(-1))
+    return out
+
+
+@compiled
+def _magnitude(real: np.ndarray, imag: np.ndarray, out: np.ndarray) -> None:
+    for i in range(len(out)):
+        out[i] = np.sqrt(np.float64(real[i]) ** 2 + np.float64(imag[i]) ** 2)
+
+
+def frequency(real: np.ndarray, imag: np.ndarray, half: int = 0) -> np.ndarray:
+    """From products with the conjugate of the sample before, summed within `half` of each. No phase is unwrapped."""
+    scale = trace_scales(real)
+    products = np.empty((2, *real.shape), np.float32)
+    _turns(as_rows(real * scale), as_rows(imag * scale), products.reshape(2, -1, real.shape[-1]))
+    products = filtered(products, [hann_taps(half)])
+    return angle(products[1], products[0])
+
+
+@compiled
+def _turns(real: np.ndarray, imag: np.ndarray, out: np.ndarray) -> None:
+    count = real.shape[1]
+    steps = np.zeros((2, count + 1), np.float32)
+    for row in range(len(real)):
+        a, b, cosine, sine = real[row], imag[row], steps[0], steps[1]
+        for t in range(1, count):
+            cosine[t] = a[t] * a[t - 1] + b[t] * b[t - 1]
+            sine[t] = b[t] * a[t - 1] - a[t] * b[t - 1]
+        for t in range(count):
+            out[0, row, t] = cosine[t] + cosine[t + 1]
+            out[1, row, t] = sine[t] + sine[t + 1]
+
+
+def subband_frequency(real: np.ndarray, imag: np.ndarray, levels: int, half: int) -> np.ndarray:
+    """The octaves' frequencies, weighted by their envelopes (van Spaendonck 2002, section 6.3.3)."""
+    bands, scale = np.empty((levels + 1, 2, *real.shape), np.float32), trace_scales(real)
+    scales(np.stack([real, imag]) * scale, (-1,), wavelet("db8"), "zero", bands)
+    total, weights = np.zeros((2, *real.shape), np.float32)
+    for band in bands:
+        envelope = magnitude(*band)
+        total += envelope * np.maximum(frequency(band[0], band[1], half), 0)
+        weights += envelope
+    return np.asarray(total / (weights + _F(1e-30)))

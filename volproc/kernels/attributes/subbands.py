@@ -1,0 +1,233 @@
+"""The local wave vector and scale, from the 3-D complex wavelet transform (van Spaendonck 2002, section 5.3.3).
+
+The transform is that of `cdwt`, made one subband at a time and with two changes that suit seismic data. Time is
+projected once, by a long filter, so that low frequencies are true. And after two levels only time is split
+further, since reflections are much longer than they are thick and the halo would double with each level.
+"""
+
+import functools
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from volproc.kernels.attributes.phase import arctangent, trace_scales
+from volproc.kernels.compiled import compiled
+from volproc.kernels.filterbank import split
+from volproc.kernels.gain import window_sums
+from volproc.kernels.regrid import regridded
+from volproc.kernels.rows import read_only
+from volproc.kernels.transforms.complex_wavelets import ComplexTransform
+from volproc.kernels.transforms.decimated import first_centres
+from volproc.kernels.wavelets import Wavelet, wavelet
+
+LATERAL_LEVELS = 2
+CELL = 2**LATERAL_LEVELS
+# Half the window that evens out amplitudes, in samples.
+_BALANCE = 100
+
+
+@dataclass(frozen=True)
+class Subband:
+    parts: np.ndarray
+    """By real and imaginary part along time, and then along each lateral axis that the volume spans."""
+    word: str
+    scale: int
+    steps: tuple[int, ...]
+    centres: tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class Subbands:
+    spans: tuple[bool, bool]
+    kind: Literal["preprojection", "iterated"]
+    levels: int
+    traces: int
+    samples: int
+    """Estimates are averaged over this many traces and samples on each side."""
+
+    @functools.cached_property
+    def _vertical(self) -> Wavelet:
+        return wavelet("sym8").aligned()
+
+    @functools.cached_property
+    def _lateral(self) -> list[list[Wavelet]]:
+        """The banks of each level: a real and an imaginary one, or one for both parts."""
+        transform = ComplexTransform(self.kind, wavelet("sym2"), 7, LATERAL_LEVELS, (-1,))
+        if self.kind == "iterated":
+            return [transform.banks] * LATERAL_LEVELS
+        (bank,) = transform.banks
+        pairs = [
+            [np.append(np.convolve(taps, part), 0) for taps in (bank.dec_lo, bank.dec_hi)]
+            for part in transform.projection
+        ]
+        return [[Wavelet(low, high, low, high) for low, high in pairs], [bank]]
+
+    @property
+    def reach(self) -> int:
+        support = sum((banks[0].length - 1) * 2**level for level, banks in enumerate(self._lateral))
+        centre = self._centre(LATERAL_LEVELS) - (CELL - 1)
+        # A coefficient's filter, its neighbour, the average, and the interpolation between cells.
+        return int(np.ceil(max(support + centre, -centre) + CELL + max(self.traces, CELL) + CELL))
+
+    def _centre(self, level: int) -> float:
+        centre = 0.0
+        for depth, banks in enumerate(self._lateral[:level]):
+            energy = sum(bank.dec_lo**2 + (depth == level - 1) * bank.dec_hi**2 for bank in banks)
+            centre += 2**depth * (1 - np.average(np.arange(banks[0].length), weights=energy))
+        return float(centre)
+
+    def _subbands(self, real: np.ndarray, imag: np.ndarray) -> Iterator[Subband]:
+        axes = [axis for axis, spans in zip((-3, -2), self.spans, strict=True) if spans]
+        scale = trace_scales(real)
+        power = window_sums((real * scale) ** 2 + (imag * scale) ** 2, _BALANCE) / np.float32(_BALANCE)
+        rest = np.stack([real, imag]) * (scale / np.sqrt(power + np.float32(1e-12)))
+        del power
+        for level in range(1, self.levels + 1):
+            depth = min(level, LATERAL_LEVELS)
+            banks = self._lateral[level - 1] if level == depth else []
+            steps = (*(2**depth if spans else 1 for spans in self.spans), 2**level)
+            lateral = [self._centre(depth) if spans else 0.0 for spans in self.spans]
+            if len(banks) == 2 and level > 1:
+                rest = rest[(slice(None), *[0] * len(axes))]  # the iterated transform goes on from the real part
+            for letter, half in zip("ad", split(rest, -1, self._vertical, "zero"), strict=True):
+                centre = float(first_centres(self._vertical, ["a" * (level - 1) + letter], "zero")[0])
+                for word, parts in _split_across(half, axes if banks else [], banks, 1):
+                    letters = iter(word or "aa")
+                    word = "".join(next(letters) if spans else "a" for spans in self.spans) + letter
+                    if word == "aaa":
+                        rest = parts
+                    if word != "aaa" or level == self.levels:
+                        yield Subband(parts, word, level + (word == "aaa"), steps, (lateral[0], lateral[1], centre))
+
+    def measure(self, real: np.ndarray, imag: np.ndarray, live: np.ndarray) -> np.ndarray:
+        """The wave vector's three components, and the mean scale."""
+        cells = [CELL if spans else 1 for spans in self.spans] + [CELL]
+        places = [
+            cell * np.arange(-(-(size - 1) // cell) + 1.0) for cell, size in zip(cells, real.shape[-3:], strict=True)
+        ]
+        widths, total = (self.traces, self.traces, self.samples), np.zeros((), np.float32)
+        for (steps, centres), bands in itertools.groupby(
+            self._subbands(real, imag), lambda band: (band.steps, band.centres)
+        ):
+            sums = functools.reduce(self._added, bands, np.empty(0, np.float32))
+            sums *= _trust(live, sums.shape[-3:-1], steps, centres)
+            for axis, place, step, centre, width in zip((-3, -2, -1), places, steps, centres, widths, strict=True):
+                if step > 1:
+                    sums = regridded(sums, axis, (place - centre) / step, max(width, step, CELL) / step) / np.float32(
+                        step
+                    )
+            total = total + sums
+        # In silence a wave vector is 0, and a scale is 1.
+        tiny = np.float32(1e-30)
+        means = np.concatenate([total[1:4] / (total[0] + tiny), (total[5:] + tiny) / (total[4] + tiny)])
+        for axis, cell in reversed(list(zip((-3, -2, -1), cells, strict=True))):
+            means = regridded(means, axis, np.arange(real.shape[axis]) / cell, 1) if cell > 1 else means
+        return means
+
+    def _added(self, sums: np.ndarray, band: Subband) -> np.ndarray:
+        """The sums are a weight, the three turns of phase times it, the energy, and the scale times that."""
+        axes = sum(self.spans)
+        shape = band.parts.shape[1 + axes :]
+        sums = sums if sums.size else np.zeros((6, *shape), np.float32)
+        parts = read_only(band.parts.reshape(2, 2**axes, -1, *shape[-2:]))
+        energy = np.einsum("pq...,pq...->...", parts, parts).reshape(shape)
+        sums[4] += energy
+        sums[5] += np.float32(band.scale) * energy
+        for signs in itertools.product((1, -1), repeat=axes):
+            units = 1j * np.array(signs)
+            factors = np.array([np.prod(units**powers) for powers in np.ndindex(*[2] * axes)], np.complex64)
+            # A high band turns by half a cycle to a whole one for each coefficient, and a low one by less.
+            middles = np.pi * np.where(np.array(list(band.word)) == "d", 1.5, [0.25, 0.25, 0.5])
+            middles[np.flatnonzero(self.spans)] *= signs
+            steps = np.array(band.steps, np.float32)
+            _add_phases(
+                parts,
+                factors,
+                middles.astype(np.float32) * np.array([*self.spans, 1], np.float32),
+                steps,
+                shape[-3],
+                sums.reshape(6, *parts.shape[2:]),
+            )
+        return sums
+
+
+def _trust(live: np.ndarray, shape: tuple[int, ...], steps: tuple[int, ...], centres: tuple[float, ...]) -> np.ndarray:
+    """Little for coefficients whose filters reach past an edge or into a hole, which bends their phase."""
+    cover = live.astype(np.float32)[..., None]
+    for axis, count, step, centre in zip((-3, -2), shape, steps, centres, strict=False):
+        cover = regridded(cover, axis, centre + step * np.arange(count), 2 * step) if step > 1 else cover
+    return cover**16
+
+
+def _split_across(
+    values: np.ndarray, axes: list[int], banks: list[Wavelet], place: int
+) -> Iterator[tuple[str, np.ndarray]]:
+    """Two banks add an axis of parts at `place`."""
+    if not axes:
+        yield "", values
+        return
+    halves = [split(values, axes[0], bank, "zero") for bank in banks]
+    channels = [np.stack(parts, place) if len(parts) == 2 else parts[0] for parts in zip(*halves, strict=True)]
+    del halves
+    for letter in "ad":
+        for word, parts in _split_across(channels.pop(0), axes[1:], banks, place + 1):
+            yield letter + word, parts
+
+
+@compiled
+def _add_phases(
+    parts: np.ndarray,
+    factors: np.ndarray,
+    middles: np.ndarray,
+    steps: np.ndarray,
+    height: int,
+    sums: np.ndarray,
+) -> None:
+    """Mixes one quadrant, and adds the turn of its phase along each axis, with a weight.
+
+    That is its energy times its three products with its neighbours, which leaves the subbands that hold only noise almost no say.
+    """
+    _, _, rows, width, count = parts.shape
+    ring = np.zeros((3, width + 2, 2, count + 2), np.float32)
+    turns, sizes = np.empty((3, count), np.float32), np.empty(count, np.float32)
+    for ahead in range(rows + 1):
+        for j in range(width if ahead < rows else 0):
+            a, b = ring[ahead % 3, j + 1, 0, 1:], ring[ahead % 3, j + 1, 1, 1:]
+            a[:], b[:] = 0, 0
+            for k in range(len(factors)):
+                c, d, real, imag = parts[0, k, ahead, j], parts[1, k, ahead, j], factors[k].real, factors[k].imag
+                for t in range(count):
+                    a[t] += real * c[t] - imag * d[t]
+                for t in range(count):
+                    b[t] += real * d[t] + imag * c[t]
+        i = ahead - 1
+        for j in range(width if ahead else 0):
+            here = ring[i % 3, j + 1]
+            a, b = here[0, 1:], here[1, 1:]
+            for t in range(count):
+                sizes[t] = a[t] * a[t] + b[t] * b[t]
+            for axis in range(3):
+                before, after, early, late = here, here, 0, 2
+                if axis == 0:
+                    before = ring[(i + 2) % 3, j + 1 if i % height else 0]
+                    after, early, late = ring[(i + 1) % 3, j + 1 if (i + 1) % height else 0], 1, 1
+                elif axis == 1:
+                    before, after, early, late = ring[i % 3, j], ring[i % 3, j + 2], 1, 1
+                c, d, e, f = before[0, early:], before[1, early:], after[0, late:], after[1, late:]
+                middle, turn, step = middles[axis], turns[axis], np.float32(1) / steps[axis]
+                cos, sin, unspanned = np.cos(middle), np.sin(middle), np.float32(middle == 0)
+                for t in range(count):
+                    x = a[t] * (c[t] + e[t]) + b[t] * (d[t] + f[t])
+                    y = b[t] * (c[t] - e[t]) - a[t] * (d[t] - f[t])
+                    turn[t] = (middle + arctangent(y * cos - x * sin, x * cos + y * sin)) * step
+                    sizes[t] *= np.sqrt(x * x + y * y) + unspanned * (a[t] * a[t] + b[t] * b[t])
+            total = sums[0, i, j]
+            for t in range(count):
+                total[t] += sizes[t]
+            for axis in range(3):
+                total, turn = sums[1 + axis, i, j], turns[axis]
+                for t in range(count):
+                    total[t] += sizes[t] * turn[t]

@@ -1,0 +1,65 @@
+"""From slopes to the shape of reflectors: curvature, and the surface that has those slopes."""
+
+import numpy as np
+from scipy import fft
+from scipy.sparse.linalg import LinearOperator, cg
+
+from volproc.kernels.edges import along
+from volproc.kernels.smoothing import filtered, hann_taps
+
+# Holes are bridged by a membrane this weak, which only ties the parts of a survey together.
+_HOLE_WEIGHT = 1e-4
+
+
+def differences(values: np.ndarray, live: np.ndarray, axis: int, reach: tuple[int, int]) -> np.ndarray:
+    """The mean step between live neighbours along a lateral axis, within a reach of each trace. 0 where none are."""
+    early, late = along(axis, slice(-1)), along(axis, slice(1, None))
+    pairs, steps = np.zeros((*live.shape, 1), np.float32), np.zeros(values.shape, np.float32)
+    pairs[early] = live[..., None][early] & live[..., None][late]
+    steps[early] = np.where(pairs[early] > 0, values[late] - values[early], 0)
+    taps = [hann_taps(reach[0]), hann_taps(reach[1]), np.ones(1)]
+    # A pair lies between two traces, and counts for both.
+    taps[axis] = np.convolve(taps[axis], [0, 0.5, 0.5])
+    return np.asarray(filtered(steps, taps) / (filtered(pairs, taps) + np.float32(1e-30)))
+
+
+def principal_curvatures(gradient: np.ndarray, hessian: np.ndarray, is_true: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the Gaussian curvature (Roberts 2001). `hessian` is xx, xy and yy.
+
+    Unless all three axes are lengths, the slopes cannot be weighed against 1, and are taken as small.
+    """
+    (p, q), (xx, xy, yy) = gradient * is_true, hessian
+    stretch = 1 + p * p + q * q
+    return ((1 + q * q) * xx - 2 * p * q * xy + (1 + p * p) * yy) / (2 * stretch**1.5), (xx * yy - xy * xy) / stretch**2
+
+
+def integrated(slopes: np.ndarray, live: np.ndarray) -> np.ndarray:
+    """The map whose steps fit two maps of slopes best, with a mean of 0 over the live traces.
+
+    It is a Poisson problem. A cosine transform solves it on a full grid, and guides conjugate gradients on any
+    other (Ghiglia and Romero 1994).
+    """
+    shape, slopes = live.shape, np.where(live, slopes, 0).astype(np.float64)
+    ends = [(along(axis, slice(-1)), along(axis, slice(1, None))) for axis in (-2, -1)]
+    weights = [np.where(live[early] & live[late], 1, _HOLE_WEIGHT) for early, late in ends]
+
+    def divergence(steps: list[np.ndarray]) -> np.ndarray:
+        out = np.zeros(shape)
+        for step, weight, (early, late) in zip(steps, weights, ends, strict=True):
+            out[late] += weight * step
+            out[early] -= weight * step
+        return out.reshape(-1)
+
+    def laplacian(flat: np.ndarray) -> np.ndarray:
+        return divergence([np.diff(flat.reshape(shape), axis=axis) for axis in (0, 1)])
+
+    spectrum = np.add.outer(*(2 - 2 * np.cos(np.pi * np.arange(size) / size) for size in shape))
+    spectrum[0, 0] = np.inf
+
+    def solved(flat: np.ndarray) -> np.ndarray:
+        return np.asarray(fft.idctn(fft.dctn(flat.reshape(shape)) / spectrum)).reshape(-1)
+
+    wanted = divergence([(slope[early] + slope[late]) / 2 for slope, (early, late) in zip(slopes, ends, strict=True)])
+    problem, guide = (LinearOperator((live.size, live.size), function, dtype=float) for function in (laplacian, solved))
+    surface = cg(problem, wanted, rtol=1e-7, maxiter=300, M=guide)[0].reshape(shape)
+    return np.asarray(surface - (surface[live].mean() if live.any() else 0))

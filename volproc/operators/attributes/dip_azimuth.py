@@ -1,0 +1,67 @@
+import numpy as np
+
+from volproc.engine.declaration import operator
+from volproc.engine.step import Step
+from volproc.engine.tile import Tile
+from volproc.kernels.attributes.phase import angle, magnitude
+from volproc.model.grid import VERTICAL_UNITS, Field, Grid
+from volproc.operators.attributes.geometry import ConversionVelocity, MapGeometry, Spacing
+from volproc.operators.attributes.waves import DipMethod, Kind, Traces, Waves, Window
+
+
+@operator(
+    examples=[
+        ("cube", "dip_azimuth"),
+        ("cube", "dip_azimuth method=wavelet kind=preprojection velocity=2500"),
+        ("line", "dip_azimuth method=wavelet spacing=20"),
+    ],
+    beside=True,
+)
+def dip_azimuth(
+    grid: Grid,
+    method: DipMethod = "hardy",
+    *,
+    traces: Traces = None,
+    window: Window = None,
+    kind: Kind = "iterated",
+    spacing: Spacing = None,
+    velocity: ConversionVelocity = None,
+) -> Step:
+    """The dip, azimuth and slopes of the reflections (van Spaendonck 2002).
+
+    `slope_inline` and `slope_crossline` (on a line, `slope_cdp`) are the change in time or depth for one
+    step along that dimension, in the array's order. Later is positive.
+
+    `dip` is never negative. It is in degrees for depth, and for time with a `velocity`; otherwise in ms/m;
+    and for each trace, as in ms/trace, where the spacing is unknown.
+
+    `azimuth` is the down-dip direction, from 0 to 360 degrees clockwise from north, and 0 where there is no
+    dip. With no coordinates, north is towards higher inlines, and east towards higher crosslines or CDPs.
+
+    Within a few traces of an edge, `wavelet` takes gentle slopes as up to a tenth too small. Both methods
+    alias once neighbours differ by half a period, and give 0 in silence.
+    """
+    waves, geometry = Waves.of(grid, method, traces, window, kind), MapGeometry.of(grid, spacing, velocity)
+    unit, names = VERTICAL_UNITS[grid.vertical], waves.slope_names()
+
+    def kernel(tile: Tile) -> dict[str, np.ndarray]:
+        slopes = waves.slopes(tile) * np.float32(grid.interval)
+        east, north = geometry.on_map(tile, slopes)
+        dip, azimuth = magnitude(east, north), np.degrees(angle(east, north))
+        if geometry.depth_per_unit:
+            dip = np.degrees(np.arctan(dip * np.float32(geometry.depth_per_unit)))
+        azimuth += np.float32(360) * (azimuth < 0)
+        azimuth[azimuth >= 360] = 0
+        found = {"dip": dip, "azimuth": azimuth, **dict(zip(names, slopes[-len(names) :], strict=True))}
+        return {name: values.reshape(tile.samples.shape) for name, values in found.items()}
+
+    units = {"dip": "degrees" if geometry.depth_per_unit else f"{unit}/{geometry.unit}", "azimuth": "degrees"}
+    units |= dict.fromkeys(names, f"{unit}/trace")
+    return Step(
+        kernel=kernel,
+        footprint=waves.footprint(least=geometry.reach),
+        kind="attribute",
+        outputs={name: Field(grid.dims, attrs={"units": text}) for name, text in units.items()},
+        needs=geometry.names,
+        scratch=waves.scratch,
+    )

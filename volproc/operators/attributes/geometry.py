@@ -1,0 +1,106 @@
+"""Where neighbouring traces lie on the map, which turns steps along the grid into metres east and north."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+from pydantic import PositiveFloat
+
+from volproc.engine.tile import Tile
+from volproc.kernels.attributes.surfaces import differences
+from volproc.model.errors import VolprocError
+from volproc.model.grid import Grid
+from volproc.operators.neighbours import Neighbours
+
+Spacing = Annotated[
+    PositiveFloat | tuple[PositiveFloat, PositiveFloat] | None,
+    "The distance in m from one trace to the next, or from one inline and one crossline to the next. "
+    "By default it comes from the coordinates.",
+]
+ConversionVelocity = Annotated[
+    PositiveFloat | None, "For data in time: a velocity in m/s that turns two-way time into depth."
+]
+
+# Coordinates are rounded, so steps are averaged over this many traces on each side.
+_AVERAGED = 7
+
+
+def position_names(grid: Grid) -> tuple[str, ...]:
+    """The coordinates that place the traces on the map in m, east first."""
+    for names in (("cdp_x", "cdp_y"), ("cdp_x",), ("x",)):
+        fields = [grid.fields.get(name) for name in names]
+        if all(
+            item and item.attrs.get("units", "m") == "m" and set(item.dims) <= {*grid.trace_dims} for item in fields
+        ):
+            spanned = {dim for item in fields if item for dim in item.dims}
+            if spanned >= set(grid.lateral) and len(names) >= len(grid.lateral):
+                return names
+    return ()
+
+
+@dataclass(frozen=True)
+class MapGeometry:
+    near: Neighbours
+    names: tuple[str, ...]
+    spacing: tuple[float, float] | None
+    signs: tuple[float, float]
+    """Whether the labels rise or fall along each axis."""
+    depth_per_unit: float | None
+    """The metres in one ms or m of the vertical axis, if both that and the spacing are known."""
+
+    @classmethod
+    def of(cls, grid: Grid, spacing: float | tuple[float, float] | None, velocity: float | None) -> MapGeometry:
+        near, names = Neighbours.of(grid, 3), position_names(grid)
+        if isinstance(spacing, tuple) and len(near.dims) == 1:
+            raise VolprocError("A line has one spacing, and two are given. Give one number.")
+        if velocity is not None and (velocity < 20 or grid.vertical != "time" or not (names or spacing)):
+            raise VolprocError("`velocity` is in m/s, and is for data in time that has coordinates or a `spacing`.")
+        labels = [grid.held(dim) if dim in grid.fields else np.zeros(1) for dim in near.dims]
+        signs = [1.0, *(-1.0 if values[-1] < values[0] else 1.0 for values in labels)]
+        per_unit = 1.0 if grid.vertical == "depth" else velocity and velocity / 2000
+        sizes = spacing if isinstance(spacing, tuple) or spacing is None else (spacing, spacing)
+        return cls(near, names, sizes, (signs[-2], signs[-1]), per_unit if names or spacing else None)
+
+    @property
+    def unit(self) -> str:
+        return "m" if self.names or self.spacing else "trace"
+
+    @property
+    def reach(self) -> int:
+        return _AVERAGED + 1 if self.names else 0
+
+    def duals(self, tile: Tile) -> np.ndarray:
+        """By map direction (east, north) and axis: the steps along that axis in one unit of distance."""
+        return tile.shared(("duals", self), lambda: self._duals(tile))
+
+    def _duals(self, tile: Tile) -> np.ndarray:
+        live = self.near.cubes(tile)[1]
+        # With no coordinates, inline numbers rise to the north and the others to the east.
+        down, across = (
+            np.full((*live.shape, 1), way * sign, complex) for way, sign in zip((1j, 1), self.signs, strict=True)
+        )
+        if self.names:
+            places = [tile.per_trace(name).reshape(down.shape).astype(np.float64) for name in self.names]
+            known = np.all([np.isfinite(part) for part in places], 0) & np.any([part != 0 for part in places], 0)
+            first, second = (
+                sum(
+                    way * differences(part, known[..., 0], axis, (_AVERAGED, _AVERAGED))
+                    for way, part in zip((1, 1j), places, strict=False)
+                )
+                for axis in (-3, -2)
+            )
+            # An axis of one trace has no direction of its own, and stands at right angles to the other.
+            down = np.where(first != 0, first, np.where(second != 0, 1j * second, down))
+            across = np.where(second != 0, second, -1j * down)
+        if self.spacing:
+            down, across = (step / np.abs(step) * size for step, size in zip((down, across), self.spacing, strict=True))
+        area = (across.conj() * down).imag
+        area = np.where(np.abs(area) > 1e-6 * np.abs(down * across), area, np.inf)
+        return np.asarray([[-across.imag, down.imag], [across.real, -down.real]] / area, np.float32)
+
+    def on_map(self, tile: Tile, steps: np.ndarray) -> np.ndarray:
+        """From changes for a step along each axis to changes for a unit of distance east and north."""
+        duals = self.duals(tile)
+        return np.asarray(duals[:, 0] * steps[0] + duals[:, 1] * steps[1])

@@ -1,0 +1,32 @@
+from typing import Annotated
+
+from pydantic import Field as Bounds
+
+from volproc.engine.declaration import operator
+from volproc.engine.step import Step
+from volproc.model.grid import Field, Grid
+from volproc.operators.attributes.waves import LEVELS, Kind, Traces, Waves, Window
+
+
+@operator(examples=[("cube", "local_scale"), ("line", "local_scale kind=preprojection levels=3")], beside=True)
+def local_scale(
+    grid: Grid,
+    kind: Kind = "iterated",
+    levels: Annotated[int, Bounds(ge=2, le=10), "The number of octaves."] = LEVELS,
+    *,
+    traces: Traces = None,
+    window: Window = None,
+) -> Step:
+    """The mean wavelet scale, weighted by the energy of the complex wavelet transform (van Spaendonck 2002).
+
+    Scale 1 is the octave below Nyquist, each next one is an octave lower, and `levels` + 1 is all the rest.
+    Faults, edges and noise lower it, since the first two levels are also cut across the traces. Silence gives 1.
+    """
+    waves = Waves.of(grid, "wavelet", traces, window, kind, levels)
+    return Step(
+        kernel=lambda tile: waves.scale(tile).reshape(tile.samples.shape),
+        footprint=waves.footprint(),
+        kind="attribute",
+        outputs={"local_scale": Field(grid.dims, attrs={"units": "octaves"})},
+        scratch=waves.scratch,
+    )

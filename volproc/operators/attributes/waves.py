@@ -1,0 +1,108 @@
+"""The local wave vector of a tile by either method, made once for all the attributes that need it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field, PositiveFloat
+
+from volproc.engine.step import Halo, Whole
+from volproc.engine.tile import Tile
+from volproc.kernels.attributes.phase import silence
+from volproc.kernels.attributes.quadrants import Quadrants
+from volproc.kernels.attributes.subbands import CELL, Subbands
+from volproc.model.errors import VolprocError
+from volproc.model.grid import Grid
+from volproc.operators.attributes.complex_trace import quadrature_of
+from volproc.operators.checks import half_window
+from volproc.operators.neighbours import Neighbours
+from volproc.operators.transforms.options import footprint
+
+DipMethod = Annotated[
+    Literal["hardy", "wavelet"],
+    "`hardy` takes the phase of local Hardy quadrants, and is sharp. `wavelet` takes that of the complex wavelet "
+    "transform's strongest subbands, and stands up to noise.",
+]
+Kind = Annotated[Literal["iterated", "preprojection"], "The complex wavelet transform, as in `cdwt`."]
+Traces = Annotated[
+    Annotated[int, Field(ge=1, le=101)] | None,
+    "The width of the average in traces: an odd number. By default 3 for Hardy quadrants, and 13 for wavelets.",
+]
+Window = Annotated[
+    PositiveFloat | None,
+    "The length of the average in ms or m. By default 9 samples for Hardy quadrants, and 25 for wavelets.",
+]
+LEVELS = 4
+# In samples a trace. A wave with no vertical frequency has no finite slope.
+_STEEPEST = 1000.0
+
+
+@dataclass(frozen=True)
+class Waves:
+    near: Neighbours
+    method: Quadrants | Subbands
+    quadrature: Callable[[Tile], np.ndarray]
+    vertical: str
+
+    @classmethod
+    def of(
+        cls,
+        grid: Grid,
+        method: str,
+        traces: int | None = None,
+        window: float | None = None,
+        kind: Literal["iterated", "preprojection"] = "iterated",
+        levels: int = LEVELS,
+        taps: int = 15,
+    ) -> Waves:
+        near, is_hardy = Neighbours.of(grid, 3), method == "hardy"
+        if traces is not None and traces % 2 == 0:
+            raise VolprocError(f"traces={traces} has no centre. Give an odd number.")
+        first, second = [False, *(grid.sizes[dim] > 1 for dim in near.dims)][-2:]
+        reach = (traces or (3 if is_hardy else 13)) // 2
+        half = half_window(grid, window) if window else 4 if is_hardy else 12
+        chosen = (
+            Quadrants((first, second), taps, reach, half)
+            if is_hardy
+            else Subbands((first, second), kind, levels, reach, half)
+        )
+        return cls(near, chosen, quadrature_of(grid), grid.vertical)
+
+    def footprint(self, more: int = 0, least: int = 0) -> dict[str, Halo | Whole]:
+        align = CELL if isinstance(self.method, Subbands) else 1
+        return footprint((*self.near.dims, self.vertical), Halo(max(self.method.reach + more, least), align=align))
+
+    @property
+    def scratch(self) -> float:
+        return 21.0
+
+    def _measured(self, tile: Tile) -> np.ndarray:
+        def measure() -> np.ndarray:
+            cubes, live = self.near.cubes(tile)
+            quadrature = self.quadrature(tile).reshape(cubes.shape)
+            found, is_silent = self.method.measure(cubes, quadrature, live), silence(cubes, quadrature)
+            for values, usual in zip(found, (0, 0, 0, 1), strict=False):
+                values[is_silent] = usual
+            return found
+
+        return tile.shared(self.method, measure)
+
+    def vector(self, tile: Tile) -> np.ndarray:
+        """In radians for a step along each axis of a cube, with the vertical one positive."""
+        found = self._measured(tile)[:3]
+        return np.asarray(found * np.copysign(np.float32(1), found[2]))
+
+    def slopes(self, tile: Tile) -> np.ndarray:
+        """In samples a trace, along the two lateral axes of a cube."""
+        found = self._measured(tile)
+        least = np.maximum(np.abs(found[:2]).max(0) / np.float32(_STEEPEST), np.float32(1e-20))
+        return np.asarray(found[:2] / np.copysign(np.maximum(np.abs(found[2]), least), -found[2]) + 0)
+
+    def scale(self, tile: Tile) -> np.ndarray:
+        return self._measured(tile)[3]
+
+    def slope_names(self) -> list[str]:
+        return [f"slope_{dim}" for dim in self.near.dims]
