@@ -188,7 +188,7 @@ def _add_phases(
 ) -> None:
     """Mixes one quadrant, and adds the turn of its phase along each axis, with a weight.
 
-    That is its energy times its three products with its neighbours, which leaves the subbands that hold only noise almost no say.
+    That is its energy times its three products with its neighbours, so subbands of noise have almost no say.
     """
     _, _, rows, width, count = parts.shape
     ring = np.zeros((3, width + 2, 2, count + 2), np.float32)
