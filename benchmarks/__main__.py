@@ -3,7 +3,7 @@ import sys
 
 from benchmarks.common import machine
 
-USUAL = ("noise", "attributes", "quality", "memory", "kernels", "shards", "ingest")
+USUAL = ("noise", "attributes", "imaging", "quality", "memory", "kernels", "shards", "ingest")
 SLOW = ("scaling", "neighbours")
 
 names = sys.argv[1:] or USUAL

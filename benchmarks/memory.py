@@ -1,5 +1,6 @@
 """The memory that `plan` states for a task, against NumPy's measured peak, for every operator's examples."""
 
+import re
 import sys
 import tracemalloc
 from pathlib import Path
@@ -43,6 +44,8 @@ def main():
     for kind, sizes in SIZES.items():
         volumes.SHAPES[kind] = dict(zip(volumes.SHAPES[kind], sizes, strict=True))
     examples = [example for item in operators.declared().values() for example in item.examples]
+    # Sums over blocks are measured as whole jobs, by the imaging benchmark.
+    examples = [example for example in examples if not re.match("time_m|depth_m|travelt", example[-1])]
     ratios = sorted(((measured(kind, steps), f"{steps[-1]} ({kind})") for kind, *steps in examples), reverse=True)
     shown = [*(row for number, row in enumerate(ratios) if number < 3 or row[0] > 1), *ratios[-3:]]
     table(

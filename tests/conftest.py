@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from volproc.cli.main import exit_code
-from volproc.engine import tiling
+from volproc.engine import summing, tiling
 
 settings.register_profile(
     "seeded",
@@ -38,6 +38,7 @@ def small_tiles(monkeypatch):
     """Makes jobs cut even a small volume into many tiles."""
     monkeypatch.setattr(tiling, "TILE_BYTES", 60_000)
     monkeypatch.setattr(tiling, "_WORTHWHILE_OVERHEAD", 1000)
+    monkeypatch.setattr(summing, "_MODEST_MEMORY", 4_000_000)
 
 
 @pytest.fixture

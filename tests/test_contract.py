@@ -17,7 +17,11 @@ from volproc.flow.steps import parse_steps
 from volproc.operators.transforms.invertible import MASK
 
 OURS = {name: item for name, item in operators.declared().items() if item.declare.__module__.startswith("volproc.")}
-EXAMPLES = [example for item in OURS.values() for example in item.examples]
+EVERY = [example for item in OURS.values() for example in item.examples]
+# A velocity model has no dead traces, and no scale but its own.
+EXAMPLES = [example for example in EVERY if example[0] != "model"]
+# The shape of these results depends on the positions of the traces.
+NEED_POSITIONS = ("sort", "time_m", "depth_migration")
 
 
 def cases(examples):
@@ -61,14 +65,17 @@ def ragged(size):
 CHUNKINGS = {
     "ragged": lambda sizes: {dim: ragged(size) for dim, size in sizes.items()},
     "narrower than any halo": lambda sizes: {tuple(sizes)[-2]: 1},
-    "thin slices": lambda sizes: {"time": 7},
+    "thin slices": lambda sizes: {tuple(sizes)[-1]: 7},
 }
 
 
 def with_gaps(kind, dead_value):
     """A volume with absent traces, in a block and alone, and dead ones that hold `dead_value`."""
     data = volume(kind)
-    samples, live = data.amplitude.values.reshape(-1, data.sizes["time"]), data.live.values.reshape(-1)
+    if kind == "model":
+        return data
+    data = data if "live" in data.coords else data.assign_coords(live=data.x > 0)
+    samples, live = data.amplitude.values.reshape(-1, data.amplitude.shape[-1]), data.live.values.reshape(-1)
     samples[[0, 30, 31, 32, 77]] = np.nan
     samples[[5, 50, 51]] = dead_value
     live[[0, 30, 31, 32, 5, 50, 51]] = False  # trace 77 is all NaN, and not marked
@@ -86,20 +93,21 @@ def test_the_declaration_is_complete(name):
 
 
 @pytest.mark.parametrize("chunking", CHUNKINGS)
-@cases(EXAMPLES)
+@cases(EVERY)
 def test_chunked_equals_whole(example, chunking):
     kind, *steps = example
     data = with_gaps(kind, 1e3)
     assert_close(run(data.chunk(CHUNKINGS[chunking](SHAPES[kind])), steps), run(data, steps))
 
 
-@cases(EXAMPLES)
+@cases(EVERY)
 def test_store_to_store_equals_whole(example, tmp_path, small_tiles):
     kind, *steps = example
     data = with_gaps(kind, 1e3)
     vp.save(data, tmp_path / "in.zarr")
     stages = vp.plan(tmp_path / "in.zarr", steps).stages
-    assert any(stage.tiles > 1 for stage in stages) or not Stage((step := last_step(example)).before, (step,)).cuttable
+    step = last_step(example)
+    assert any(stage.tiles > 1 for stage in stages) or step.step.sums or not Stage(step.before, (step,)).cuttable
     vp.run(tmp_path / "in.zarr", tmp_path / "out.zarr", steps)
     expected = run(data, steps)
     assert_close(vp.open(tmp_path / "out.zarr"), expected)
@@ -116,11 +124,11 @@ def test_the_last_step_needs_only_a_saved_result(example, tmp_path, small_tiles)
     assert_close(run(xr.open_zarr(tmp_path / "in.zarr"), steps[-1:]), run(data, steps))
 
 
-@cases(EXAMPLES)
+@cases(EVERY)
 def test_nothing_is_computed_early(example, no_computing):
     kind, *steps = example
     data = volume(kind).chunk({tuple(SHAPES[kind])[-2]: 16})
-    if steps[0].startswith("sort"):  # the shape of its result depends on the positions
+    if steps[0].startswith(NEED_POSITIONS):
         data = data.assign_coords(volume(kind).coords)
     with no_computing():
         result = run(data, steps[:1] if steps[0].startswith("sort") else steps)
@@ -150,7 +158,7 @@ def test_labels_survive_and_the_input_is_untouched(example):
 def test_an_array_in_any_order_works_through_the_accessor(example):
     kind, *steps = example
     data = volume(kind)
-    expected, result = run(data, steps), data.amplitude.drop_vars("live").astype(np.float64).T
+    expected, result = run(data, steps), data.amplitude.drop_vars("live", errors="ignore").astype(np.float64).T
     for call in parse_steps(steps):
         result = getattr(result.vp, call.operator.name)(**call.options)
     is_one = len(expected.data_vars) == 1 and MASK not in expected.coords and steps[0] != "dip_azimuth"
@@ -164,7 +172,7 @@ def test_an_array_in_any_order_works_through_the_accessor(example):
 def test_traces_that_are_not_live_spoil_nothing(example):
     kind, *steps = example
     data = with_gaps(kind, 1e9)
-    live = data.live & data.amplitude.notnull().any("time")
+    live = data.live & data.amplitude.notnull().any(data.amplitude.dims[-1])
     result, other = run(data, steps), run(with_gaps(kind, np.nan), steps)
     for name, item in result.data_vars.items():
         keep = live.variable if set(live.dims) <= set(item.dims) else True
@@ -181,7 +189,7 @@ def test_traces_that_are_not_live_spoil_nothing(example):
 def test_a_sample_that_is_not_finite_spoils_no_other(example):
     kind, *steps = example
     data = volume(kind)
-    data.amplitude.values.reshape(-1)[[700, 9000]] = np.inf, np.nan
+    data.amplitude.values.reshape(-1)[[700, 5000]] = np.inf, np.nan
     for item in run(data, steps).data_vars.values():
         copies = item.size // data.amplitude.size + 1
         assert np.count_nonzero(~np.isfinite(present(item) if moves_traces(example) else item.values)) <= 2 * copies

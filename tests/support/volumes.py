@@ -9,6 +9,8 @@ SHAPES = {
     "shots": {"shot": 3, "channel": 41, "time": 419},
     "gathers": {"cdp": 11, "trace": 23, "time": 301},
     "spread": {"shot": 14, "channel": 19, "time": 201},
+    "image": {"x": 97, "depth": 61},
+    "model": {"x": 97, "depth": 61},
 }
 
 
@@ -29,6 +31,9 @@ def volume(kind, seed=0):
     sizes = SHAPES[kind]
     rng = np.random.default_rng(seed)
     data = labelled(rng.standard_normal(tuple(sizes.values())), tuple(sizes), start=8.0).to_dataset()
+    if "x" in sizes:
+        data = data.assign_coords(x=1000 + 10.0 * np.arange(sizes["x"]), depth=8.0 * np.arange(sizes["depth"]))
+        return (2000 + 100 * data if kind == "model" else data).assign_attrs(survey="test")
     across, shape = tuple(sizes)[:-1], tuple(sizes.values())[:-1]
     places = np.indices(shape)
     data.coords["live"] = (across, np.ones(shape, bool))

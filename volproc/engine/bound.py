@@ -39,7 +39,7 @@ class BoundStep:
 
     @cached_property
     def inputs(self) -> tuple[str, ...]:
-        if self.step.kernel is None:
+        if self.step.kernel is None and self.step.sums is None:
             return ()
         return (self.before.main,) if self.step.inputs is None else self.step.inputs
 
@@ -124,10 +124,10 @@ class BoundStep:
                 )
             results[name] = np.asarray(results[name], item.dtype)
             if self.step.kind != "transform" and not item.is_coord and tile.unusable is not None:
-                results[name] = self._masked(tile, item, results[name])
+                results[name] = self.masked(tile, item, results[name])
         return {name: results[name] for name in self.outputs}
 
-    def _masked(self, tile: Tile, item: Field, values: np.ndarray) -> np.ndarray:
+    def masked(self, tile: Tile, item: Field, values: np.ndarray) -> np.ndarray:
         assert tile.unusable is not None
         dims = self.before.dims
         if item.dims[-len(dims) :] == dims:

@@ -22,7 +22,7 @@ from volproc.model.grid import Grid, as_dataset
 P = ParamSpec("P")
 
 Example = tuple[str, ...]
-"""The kind of data (`cube`, `line`, `shots`, `gathers` or `spread`), then flow steps, the operator's own last."""
+"""The kind of data (such as `cube`, `line` or `shots`), then flow steps, the operator's own last."""
 
 registry: dict[str, Operator] = {}
 

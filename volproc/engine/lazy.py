@@ -12,6 +12,7 @@ import xarray as xr
 from volproc.engine.blocks import Edges, axes_of, chunks_of, existing_edges, map_tiles, usable_edges
 from volproc.engine.bound import BoundStep
 from volproc.engine.stage import Stage
+from volproc.engine.summing import Summation, sum_lazily
 from volproc.engine.tiling import TILE_BYTES, Tiling, choose_tiling
 
 
@@ -19,7 +20,11 @@ def apply(dataset: xr.Dataset, step: BoundStep) -> xr.Dataset:
     stage = Stage(step.before, (step,))
     variables, after = dataset.variables, step.after
     arrays: dict[str, Any] = {name: variables[name].data for name in after.bulk if name not in step.outputs}
-    if any(variables[name].chunks is not None for name in step.reads):
+    is_lazy = any(variables[name].chunks is not None for name in step.reads)
+    if step.step.sums:
+        ((name, total),) = sum_lazily(dataset, Summation.of(step)).items()
+        arrays[name] = total if is_lazy else total.compute()
+    elif is_lazy:
         arrays |= _lazy_outputs(dataset, stage)
     else:
         arrays |= stage.compute({}, {name: variables[name].values for name in step.reads})

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any, Literal
@@ -11,7 +11,7 @@ import numpy as np
 
 from volproc.engine.tile import Tile
 from volproc.engine.views import Crop, Regrouping
-from volproc.model.grid import Field, Grid
+from volproc.model.grid import Field, Grid, Window
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,32 @@ class Whole(Enum):
 
 
 WHOLE = Whole.WHOLE
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sums:
+    """In place of a kernel: each tile of the one output is a sum over blocks of the input, taken one after another.
+
+    Memory then depends on one block and one tile, however far the operator reaches.
+    """
+
+    part: Callable[[Tile, Tile, Mapping[Hashable, Any]], np.ndarray]
+    """From a block, the tile and what they share, to the block's share of the tile."""
+
+    blocks: Mapping[str, int]
+    tiles: Mapping[str, int]
+    """The usual lengths, along the dimensions that may be cut."""
+
+    reach: Mapping[str, int] | None = None
+    """If the output is on the input's grid: how far a block acts. The tile then holds the input there, and is
+    finished as a filter's is. Otherwise every block acts on every tile, which holds no data."""
+
+    through: bool = False
+    """Whether the tile's own samples are added to the sum."""
+
+    shared: Callable[[Window, Window], Sequence[Hashable]] | None = None
+    make: Callable[[Any], Any] | None = None
+    """The keys of what a block and a tile need, and the function that makes one. Each is made once for all tasks."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,6 +102,8 @@ class Step:
 
     view: Crop | Regrouping | None = None
     """Selects or rearranges the traces first. Everything else here is about the view's grid."""
+
+    sums: Sums | None = None
 
     then: Callable[[Grid], Step] | None = None
     """A second part with a footprint of its own, worked out for this one's result."""

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 from volproc.engine.stage import Stage, held_bytes, round_up
 from volproc.model.errors import VolprocError, size_text
-from volproc.model.grid import VERTICAL_UNITS, Window
+from volproc.model.grid import VERTICAL_UNITS, Arrays, Window
+from volproc.model.source import Source
 from volproc.store.layout import chunk_lengths
 
 # Large enough that a task's fixed costs vanish, and small enough that every core can hold several.
@@ -27,8 +28,21 @@ class Tiling:
     lengths: Mapping[str, int]
     """The tile's length along each dimension that is cut."""
 
+    @property
+    def sizes(self) -> Mapping[str, int]:
+        """Of the dimensions that the tiles cover."""
+        return self.stage.before.sizes
+
+    @property
+    def halos(self) -> dict[str, tuple[int, int]]:
+        return {dim: self.stage.halo(dim) for dim in self.stage.cuttable if any(self.stage.halo(dim))}
+
+    def compute(self, source: Source, tile: Window) -> Arrays:
+        """One task's work: it reads what it needs itself."""
+        return self.stage.compute(tile, source.read(self.stage.windows(tile)[0], self.stage.before.bulk))
+
     def edges(self, dim: str) -> list[int]:
-        size = self.stage.before.sizes[dim]
+        size = self.sizes[dim]
         return [*range(0, size, self.lengths[dim]), size]
 
     def tiles(self) -> list[Window]:
@@ -37,14 +51,14 @@ class Tiling:
 
     @property
     def count(self) -> int:
-        return math.prod(-(-self.stage.before.sizes[dim] // n) for dim, n in self.lengths.items())
+        return math.prod(-(-self.sizes[dim] // n) for dim, n in self.lengths.items())
 
     @property
     def overhead(self) -> float:
         """The samples that all tasks take, over those in the volume."""
         ratio = 1.0
         for dim in self.lengths:
-            (before, after), size = self.stage.halo(dim), self.stage.before.sizes[dim]
+            (before, after), size = self.halos.get(dim, (0, 0)), self.sizes[dim]
             spans = itertools.pairwise(self.edges(dim))
             ratio *= sum(min(stop + after, size) - max(start - before, 0) for start, stop in spans) / size
         return ratio

@@ -9,6 +9,7 @@ from volproc.engine.bound import BoundStep
 from volproc.engine.merging import side_by_side
 from volproc.engine.opening import readable_grid
 from volproc.engine.stage import Stage
+from volproc.engine.summing import Summation
 from volproc.engine.tiling import Tiling, choose_tiling
 from volproc.engine.views import Regrouping
 from volproc.flow.steps import Call
@@ -74,12 +75,16 @@ def fuse(source: Source, calls: Sequence[Call], budget: int) -> list[Tiling]:
         view = step.step.view
         if isinstance(view, Regrouping):
             # The stage before deals whole traces out to their new gathers.
-            dealer = stages.pop().stage if stages else Stage(source.grid)
+            dealer = stages.pop().stage if stages and not isinstance(stages[-1], Summation) else Stage(view.given)
             whole = tuple(dim for dim in dealer.after.sizes if dim not in view.given.trace_dims)
             stages.append(choose_tiling(replace(dealer, whole=whole), budget, costs.get(len(stages))))
             costs[len(stages)] = {view.dims[-1]: 10**6}  # a gather's traces lie together
+        if step.step.sums:
+            stages.append(Summation.of(step, budget))
+            continue
         alone = choose_tiling(Stage(step.before, (step,)), budget, costs.get(len(stages)))
-        joined = None if view or not stages else _joined(stages[-1], alone, budget, costs.get(len(stages) - 1, {}))
+        is_apart = view or not stages or isinstance(stages[-1], Summation)
+        joined = None if is_apart else _joined(stages[-1], alone, budget, costs.get(len(stages) - 1, {}))
         stages[-1 if joined else len(stages) :] = [joined or alone]
     return stages or [choose_tiling(Stage(source.grid), budget, source.cut_cost)]
 
@@ -114,14 +119,15 @@ def _joined(first: Tiling, second: Tiling, budget: int, cut_cost: Mapping[str, i
 def describe(stages: Sequence[Tiling]) -> Plan:
     described = []
     for tiling in stages:
-        stage, sizes = tiling.stage, tiling.stage.before.sizes
-        dims = stage.before.ordered(tuple({stage.before.base(dim)[0]: None for dim in _data_dims(stage.before)}))
+        stage, sizes = tiling.stage, tiling.sizes
+        grid = stage.after if isinstance(tiling, Summation) else stage.before
+        dims = grid.ordered(tuple({grid.base(dim)[0]: None for dim in _data_dims(grid)}))
         described.append(
             StagePlan(
                 steps=tuple(line for step in stage.steps for line in step.text.split("\n")),
                 tiles=tiling.count,
                 tile={dim: tiling.lengths.get(dim, sizes[dim]) for dim in dims},
-                halo={dim: stage.halo(dim) for dim in stage.cuttable if any(stage.halo(dim))},
+                halo=tiling.halos,
                 overhead=tiling.overhead - 1,
                 memory=tiling.memory,
                 output_bytes=sum(map(stage.after.nbytes, stage.after.fields)),

@@ -41,6 +41,11 @@ def require_time(grid: Grid) -> None:
         raise VolprocError("This works on data in time, and the data is in depth. Run it before depth conversion.")
 
 
+def require_one_start(grid: Grid) -> None:
+    if "delay" in grid.fields and "axis_delay" in grid.fields["delay"].attrs:
+        raise VolprocError("The traces start at different times. Align them first, with 'statics shift=delay'.")
+
+
 def require_offsets(grid: Grid) -> None:
     if "offset" not in grid.fields:
         raise VolprocError(

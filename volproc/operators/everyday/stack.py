@@ -9,6 +9,7 @@ from volproc.engine.step import WHOLE, Step
 from volproc.engine.tile import Tile
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Field, Grid
+from volproc.operators.checks import require_one_start
 from volproc.operators.inputs.headers import UNSTACKED_BYTES
 
 _AVERAGED = ("cdp_x", "cdp_y")
@@ -32,8 +33,7 @@ def stack(
     dim = grid.trace_dims[-1] if grid.trace_dims else None
     if dim not in ("trace", "channel"):
         raise VolprocError(f"The data has the dimensions ({', '.join(grid.dims)}), and no gathers. Run `sort` first.")
-    if "axis_delay" in (grid.fields["delay"].attrs if "delay" in grid.fields else ()):
-        raise VolprocError("The traces start at different times. Align them first, with 'statics shift=delay'.")
+    require_one_start(grid)
     across, fields = grid.trace_dims[:-1], grid.fields
     outputs = {grid.main: Field((*across, grid.vertical), attrs=fields[grid.main].attrs)}
     if across:

@@ -129,6 +129,11 @@ class Volume:
     def keys(self) -> tuple[str, ...]:
         return tuple(map(str, self.array.dims[:-1]))
 
+    @property
+    def values(self) -> np.ndarray:
+        """The least and the greatest, which takes one pass over a lazy volume."""
+        return np.array(xr.concat([self.array.min(), self.array.max()], "end").values)
+
     def at(self, tile: Tile, times: np.ndarray) -> np.ndarray:
         places = {key: _places(self.array[key].values, np.nan_to_num(tile.spread(key))) for key in self.keys}
         box = {key: slice(int(left.min()), int(left.max()) + 2) for key, (left, _) in places.items()}

@@ -1,0 +1,1 @@
+"""Kirchhoff sums and their traveltimes. Times are in samples, and slownesses in samples a metre."""

@@ -1,0 +1,216 @@
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field as Bounds
+from pydantic import PositiveFloat
+
+from volproc.engine.declaration import operator
+from volproc.engine.step import Halo, Step, Sums
+from volproc.engine.tile import Tile
+from volproc.kernels.imaging.compression import dipping
+from volproc.kernels.imaging.hyperbolas import Hyperbolas
+from volproc.kernels.imaging.shaping import Shaping
+from volproc.model.errors import VolprocError
+from volproc.model.grid import Field, Grid
+from volproc.operators.attributes.geometry import Spacing, position_names
+from volproc.operators.checks import find_wavelet, require_one_start, require_time
+from volproc.operators.imaging.options import Antialias, Aperture, MaxDip
+from volproc.operators.inputs.picks import Picks
+from volproc.operators.inputs.velocity import Velocity, Volume, check_velocities, require_cover, velocity_field
+from volproc.operators.neighbours import Neighbours
+from volproc.operators.transforms.options import footprint
+
+_DIPPING = "dipping_part"
+# In Hz: the frequency whose Fresnel zone sets the depth of the lateral transform.
+_USUAL_FREQUENCY = 25.0
+
+
+@dataclass(frozen=True)
+class _Operator:
+    """The sum that migration and modelling share."""
+
+    near: Neighbours
+    field: Picks | Volume
+    curves: Hyperbolas
+    times: np.ndarray
+    interval: float
+    usual_velocity: float
+
+    @classmethod
+    def of(
+        cls, grid: Grid, velocity: Any, spacing: Any, aperture: float | None, max_dip: float, antialias: bool
+    ) -> "_Operator":
+        require_time(grid)
+        require_one_start(grid)
+        if not grid.lateral or grid.trace_dims != grid.lateral or grid.lateral == ("channel",):
+            raise VolprocError(
+                f"A stack is needed, and the data has the dimensions ({', '.join(grid.dims)}). Stack it first."
+            )
+        near, field, times = Neighbours.of(grid, 3), velocity_field(grid, velocity), grid.times
+        if isinstance(field, Volume) and field.array.sizes["time"] >= 10:
+            require_cover("time", field.array["time"].values, times[-1:])
+        check_velocities(extremes := field.values)
+        sizes = _spacing(grid, near, spacing)
+        fastest = (
+            np.interp(times, *field.functions[0]) if isinstance(field, Picks) and not field.keys else extremes.max()
+        )
+        apexes = np.maximum(times, 0)
+        lengths = np.minimum(apexes * np.tan(np.radians(max_dip)), np.sqrt(np.maximum(times[-1] ** 2 - apexes**2, 0)))
+        furthest = max(float((fastest * lengths).max()) / 2000, max(sizes))
+        steepest = max(sizes) * 2000 / grid.interval / extremes.min() * np.sin(np.radians(max_dip))
+        shaping = Shaping(len(times), 1.0 if all(sizes) else 0.5, steepest * antialias)
+        # With no aperture given, its taper would only dim what the dip limit lets through.
+        curves = Hyperbolas(
+            shaping, sizes, min(aperture or math.inf, 1.25 * furthest), max_dip, times[0] / grid.interval
+        )
+        return cls(near, field, curves, times, grid.interval, float(np.mean(extremes)))
+
+    def cube(self, values: np.ndarray) -> np.ndarray:
+        """With a line, or a cube of one line, as one row of traces."""
+        return values if all(self.curves.spacing) else values.reshape(1, -1, values.shape[-1])
+
+    def between(self, data: Tile, image: Tile) -> tuple[np.ndarray, tuple[int, int]]:
+        """The slowness at the image, and the place of its first trace among the data's."""
+        slowness = 2000 / self.interval / self.field.at(image, self.times)
+        slowness = (
+            self.cube(np.broadcast_to(slowness, image.samples.shape)) if slowness.ndim > 1 else slowness[None, None]
+        )
+        shifts = [image.span(dim).start - data.span(dim).start for dim in self.near.dims]
+        return slowness, (shifts[0], shifts[1]) if all(self.curves.spacing) else (0, sum(shifts))
+
+    def step(self, grid: Grid, part: Any, **more: Any) -> Step:
+        dims, is_cube = self.near.dims, all(self.curves.spacing)
+        reach = (
+            dict(zip(dims, self.curves.reach, strict=True)) if is_cube else dict.fromkeys(dims, self.curves.reach[1])
+        )
+        # Long rows suit the loops across traces. A block is prepared again for each tile, so tiles are the larger.
+        tiles, blocks = dict.fromkeys(dims, 2048), dict.fromkeys(dims, 1024)
+        if is_cube:
+            tiles, blocks = dict(zip(dims, (64, 128), strict=True)), dict(zip(dims, (16, 256), strict=True))
+        sums = Sums(part=part, blocks=blocks, tiles=tiles, reach=reach, through=bool(more))
+        scratch = 2 * self.curves.shaping.copies * 2.5 + 4
+        return Step(sums=sums, needs=self.field.keys, scratch=scratch, **more)
+
+
+def _spacing(grid: Grid, near: Neighbours, given: float | tuple[float, float] | None) -> tuple[float, float]:
+    """Between lines, or 0 if there is one, and along them."""
+    spanned = [axis for axis, dim in enumerate(near.dims) if grid.sizes[dim] > 1]
+    if not spanned or (isinstance(given, tuple) and len(near.dims) == 1):
+        raise VolprocError("Migration needs a line with one spacing, or a cube with one or two.")
+    if given is not None:
+        sizes = [(given if isinstance(given, tuple) else (given, given))[axis] for axis in spanned]
+    else:
+        found = list(grid.read(position_names(grid)).values())
+        places = np.where(np.any(found, 0), found[0] + 1j * (found[1] if found[1:] else 0), np.nan) if found else None
+        sizes = [0.0 if places is None else _usual_step(np.diff(places, axis=axis)) for axis in spanned]
+    if not all(sizes):
+        raise VolprocError("The data has no coordinates that give the distance between traces. Give `spacing` in m.")
+    first, second = [0.0, *sizes][-2:]
+    return first, second
+
+
+def _usual_step(steps: np.ndarray) -> float:
+    """Rounded coordinates make single steps uneven, so those near the median are averaged."""
+    steps = steps[np.isfinite(steps)]
+    if not len(steps) or not (median := np.median(np.abs(steps))):
+        return 0.0
+    steps = steps[np.abs(np.abs(steps) - median) <= max(0.3 * median, 1.5)]
+    # On a straight line the mean vector has no rounding left. A crooked one needs the lengths.
+    straight, crooked = abs(steps.mean()), np.abs(steps).mean()
+    return float(straight if straight > 0.99 * crooked else crooked)
+
+
+@operator(
+    examples=[
+        ("cube", "time_migration velocity=[[0,1600],[500,2200]] aperture=200"),
+        ("line", "time_migration velocity=2000 spacing=12.5"),
+        ("line", "time_migration velocity=2000 spacing=25 keep=0.2 levels=2"),
+    ]
+)
+def time_migration(
+    grid: Grid,
+    velocity: Velocity,
+    spacing: Spacing = None,
+    aperture: Aperture = None,
+    max_dip: MaxDip = 70.0,
+    keep: Annotated[
+        Annotated[float, Bounds(gt=0, le=1)] | None,
+        "Migrate only this share of each trace: its strongest dipping samples. The rest stays where it is.",
+    ] = None,
+    *,
+    threshold: Annotated[
+        PositiveFloat | None, "Migrate only where the dipping part's RMS is above this amplitude."
+    ] = None,
+    levels: Annotated[
+        Annotated[int, Bounds(ge=1, le=9)] | None,
+        "Of the transform across traces that tells dipping from flat. By default it spans the Fresnel zone.",
+    ] = None,
+    wavelet: Annotated[str, "Of that transform. The thesis has db4, whose halo is over twice as wide."] = "db2",
+    antialias: Antialias = True,
+) -> Step:
+    """Kirchhoff time migration of a stacked line or cube, dense or wavelet-compressed (Liu 1999).
+
+    It sums along diffraction curves with obliquity, spreading and a half derivative (in 3-D, a whole one), so
+    a flat reflector keeps its amplitude and phase. The velocity is that at the image point. Traces are taken as
+    evenly spaced on a rectangular grid, and a cube of one line is migrated in 2-D.
+
+    `keep` and `threshold` pay where the velocity varies laterally. With v(t), the dense sum is the quicker.
+    """
+    kirchhoff = _Operator.of(grid, velocity, spacing, aperture, max_dip, antialias)
+    is_sparse = keep is not None or threshold is not None
+
+    def part(data: Tile, image: Tile, _: Mapping) -> np.ndarray:
+        samples = data.samples
+        if is_sparse:
+            samples = np.where(data.live[..., None] & np.isfinite(data[_DIPPING]), data[_DIPPING], np.float32(0))
+        shape = kirchhoff.cube(image.samples).shape
+        found = kirchhoff.curves.migrated(kirchhoff.cube(samples), *kirchhoff.between(data, image), shape, is_sparse)
+        return found.reshape(image.samples.shape)
+
+    if not is_sparse:
+        return kirchhoff.step(grid, part)
+    bank, dims = find_wavelet(wavelet), [dim for dim in kirchhoff.near.dims if grid.sizes[dim] > 1]
+    if levels is None:
+        zone = kirchhoff.usual_velocity * math.sqrt(max(grid.times[-1], 100) / 2000 / _USUAL_FREQUENCY)
+        levels = int(np.clip(round(math.log2(zone / max(kirchhoff.curves.spacing))), 2, 7))
+    axes, name = [grid.dims.index(dim) - len(grid.dims) for dim in dims], "amplitude"
+
+    def split(tile: Tile) -> dict[str, np.ndarray]:
+        moved = dipping(tile.samples, axes, bank, levels, keep, threshold or 0.0)
+        return {name: tile.samples - moved, _DIPPING: moved}
+
+    samples = Field(grid.dims, attrs=grid.fields[grid.main].attrs)
+    return Step(
+        kernel=split,
+        footprint=footprint([*dims, "time"], Halo((2**levels - 1) * (bank.length - 1))),
+        outputs={name: samples, _DIPPING: replace(samples, attrs={})},
+        then=lambda parts: kirchhoff.step(parts, part, inputs=(name, _DIPPING), outputs={grid.main: samples}),
+        scratch=6,
+    )
+
+
+@operator(examples=[("cube", "time_modelling velocity=2000 aperture=150"), ("line", "time_modelling velocity=2500")])
+def time_modelling(
+    grid: Grid,
+    velocity: Velocity,
+    spacing: Spacing = None,
+    aperture: Aperture = None,
+    max_dip: MaxDip = 70.0,
+    *,
+    antialias: Antialias = True,
+) -> Step:
+    """Zero-offset data from an image in time: the exact adjoint of `time_migration` with the same options.
+
+    A point becomes a diffraction, and a flat reflector keeps its amplitude and phase.
+    """
+    kirchhoff = _Operator.of(grid, velocity, spacing, aperture, max_dip, antialias)
+
+    def part(image: Tile, data: Tile, _: Mapping) -> np.ndarray:
+        shape = kirchhoff.cube(data.samples).shape
+        found = kirchhoff.curves.modelled(kirchhoff.cube(image.samples), *kirchhoff.between(data, image), shape)
+        return found.reshape(data.samples.shape)
+
+    return kirchhoff.step(grid, part)
