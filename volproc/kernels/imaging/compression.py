@@ -9,7 +9,7 @@ from volproc.kernels.transforms import continuous, pursuit
 from volproc.kernels.wavelets import Wavelet
 
 # An atom is moved as far out as its waveform reaches this share of its peak.
-_FAINTEST = 0.03
+_FAINTEST = 0.08
 
 
 def dipping(
@@ -29,8 +29,10 @@ def dipping(
             flat = convolve(flat, axis, taps, 2**level * (bank.length - 1) - early + late, count, 2**level)
     details = samples - flat
     scale = trace_scales(details)
-    power = filtered(np.square(details * scale), [hann_taps(4)])
+    power = filtered(np.square(details * scale), [hann_taps(8)])
     limit = np.square(np.minimum(np.float32(threshold) * scale, np.float32(1e3)))
+    # Where a trace has few events, its share is not filled up with what is 40 dB below them.
+    limit = np.maximum(limit, np.float32(1e-4) * power.max(-1, keepdims=True) * (keep is not None and keep < 1))
     if keep is not None:
         left = samples.shape[-1] - max(round(keep * samples.shape[-1]), 1)
         limit = np.maximum(limit, np.partition(power, left - 1, axis=-1)[..., left - 1 : left] if left else 0)
@@ -48,4 +50,4 @@ def strongest_atoms(rows: np.ndarray, atoms: int, is_burg: bool, half: int) -> t
     places, weights, _ = pursuit.pursue(rows, waveforms * ramp((reach + 2 - lags) / 2), atoms, 0.0)
     sparse = pursuit.synthesize(places, weights, waveforms * ramp((reach + 2 - lags) / 2), rows.shape[1])
     centres = np.sort(np.where(weights != 0, places, np.nan), axis=1)
-    return sparse, np.stack([centres - reach - 1, centres + reach + 1], -1).astype(np.float32)
+    return sparse, np.stack([centres - reach, centres + reach], -1).astype(np.float32)

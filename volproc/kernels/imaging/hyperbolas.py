@@ -9,16 +9,28 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from volproc.kernels.compiled import compiled, inlined
 from volproc.kernels.imaging.shaping import Shaping, fade, flush, new_queue, place, push
-from volproc.kernels.imaging.vectors import WIDTH, Vector, least, load, look_up, most, root, spread, store, store_whole
+from volproc.kernels.imaging.vectors import (
+    WIDTH,
+    Vector,
+    bits_below,
+    least,
+    load,
+    look_up,
+    most,
+    root,
+    spread,
+    store,
+    store_whole,
+)
 
 # The outer share of the aperture, and the degrees below the dip limit, over which the operator fades.
 _APERTURE_TAPER, _DIP_TAPER = 0.2, 15.0
 _RUN = 4 * WIDTH
-# The samples by which shaping spreads a kept one.
-_TAIL = 1
+_FEW = 0.01
 
 
 @dataclass(frozen=True)
@@ -50,13 +62,19 @@ class Hyperbolas:
         `slowness` is two-way, at the image. With `sparse`, only samples that are not zero are summed.
         """
         prepared = self.shaping.prepared(data.reshape(-1, data.shape[-1])).reshape(*data.shape[:2], -1)
-        if slowness.size == shape[-1] and not sparse:
+        # The loops across traces cannot skip, but are so much quicker that only very few samples beat them.
+        if slowness.size == shape[-1] and not (sparse and np.count_nonzero(data) < _FEW * data.size):
             image = np.zeros((shape[0], shape[2], _round_up(shape[1], _RUN)), np.float32)
             self._across(_turned(prepared, _RUN), data.shape[1], image, shape[1], slowness, shift, False)
             return np.ascontiguousarray(image[..., : shape[1]].swapaxes(1, 2))
         image = np.zeros((*shape[:2], _round_up(shape[2], WIDTH)), np.float32)
-        counts = np.cumsum(np.pad(data != 0, ((0, 0), (0, 0), (1, 1))), -1, np.float32) if sparse else None
-        self._along(prepared, counts, image, slowness, shift, False)
+        ahead = None
+        if sparse:
+            kept = np.where(
+                np.pad(data != 0, ((0, 0), (0, 0), (0, 1))), np.arange(data.shape[-1] + 1, dtype="f4"), np.inf
+            )
+            ahead = np.minimum.accumulate(kept[..., ::-1], axis=-1)[..., ::-1]
+        self._along(prepared, ahead, image, slowness, shift, False)
         return image[..., : shape[2]]
 
     def modelled(
@@ -90,7 +108,7 @@ class Hyperbolas:
     def _along(
         self,
         data: np.ndarray,
-        counts: np.ndarray | None,
+        ahead: np.ndarray | None,
         image: np.ndarray,
         slowness: np.ndarray,
         shift: tuple[int, int],
@@ -100,10 +118,10 @@ class Hyperbolas:
         which = np.array(
             np.broadcast_to(np.arange(len(squares)).reshape(slowness.shape[:-1]), image.shape[:2]), order="C"
         )
-        counts = np.empty((0, 0, 0), np.float32) if counts is None else counts
+        ahead = np.empty((0, 0, 0), np.float32) if ahead is None else ahead
         _along(
             data,
-            np.ascontiguousarray(counts),
+            np.ascontiguousarray(ahead),
             image,
             squares,
             which,
@@ -142,7 +160,7 @@ def _turn(values: np.ndarray, margin: int, out: np.ndarray) -> None:
 
 @inlined
 def _offset(down: int, across: int, numbers: tuple) -> tuple[np.float32, ...]:
-    """For a pair of traces: the squared distance, its greatest change in one step, the weight of a bin, and a dither."""
+    """For two traces: the squared distance, its greatest change in one step, the weight of a bin, and a dither."""
     first, second, aperture = numbers[0], numbers[1], numbers[2]
     square = (first * np.float32(down)) ** 2 + (second * np.float32(across)) ** 2
     x = min(max((aperture - np.sqrt(square)) / (np.float32(_APERTURE_TAPER) * aperture), np.float32(0)), np.float32(1))
@@ -239,7 +257,7 @@ def _across(
 @compiled
 def _along(
     data: np.ndarray,
-    counts: np.ndarray,
+    ahead: np.ndarray,
     image: np.ndarray,
     squares: np.ndarray,
     which: np.ndarray,
@@ -251,15 +269,15 @@ def _along(
 ) -> None:
     """Both arrays are by line, trace and time. A vector holds neighbouring times.
 
-    `counts` is empty, or the running count of each data trace's kept samples. A vector that meets none is skipped.
+    `ahead` is empty, or holds the next kept sample from each one of the data. A vector that meets none is skipped.
     """
     lines, width, size = data.shape
     length, chunks = image.shape[2], image.shape[2] // WIDTH
     apexes, end = np.arange(length).astype(np.float32) + numbers[5], (shaping[2] - 3) / 2
     # For each vector of times: its squared ends, its least and greatest squared slowness, and the offsets that count.
     bounds, queue = np.zeros((image.shape[1], 5, chunks + WIDTH), np.float32), new_queue(chunks)
-    ends, wanted = np.empty(2 * WIDTH, np.int32), np.empty(chunks + 1, np.int64)
-    pitch, needed = bounds.shape[2], np.ones(chunks + WIDTH, np.float32)
+    starts, wanted = np.empty(chunks + WIDTH, np.int32), np.empty(chunks, np.int64)
+    pitch, furthest = bounds.shape[2], np.empty(image.shape[1], np.float32)
     for i in range(len(image)):
         for j in range(image.shape[1]):
             for c in range(chunks):
@@ -269,26 +287,28 @@ def _along(
                 bounds[j, 4, c] = (
                     min(late * (1 / numbers[3] ** 2 - 1) + 1, (end + numbers[5]) ** 2 - early) / part.min()
                 )
+            furthest[j] = bounds[j, 4].max()
         # A prepared trace is many times the size of an image trace, so it is the one that stays in cache.
         for m in range(max(i + shift[0] - reach[0], 0), min(i + shift[0] + reach[0] + 1, lines)):
             for n in range(width):
                 for j in range(max(n - shift[1] - reach[1], 0), min(n - shift[1] + reach[1] + 1, image.shape[1])):
                     offset, trace = _offset(m - i - shift[0], n - j - shift[1], numbers), m * width + n
                     own, at = which[i, j] * length, (i * image.shape[1] + j) * length
-                    if offset[2] == 0:
+                    if offset[2] == 0 or offset[0] > furthest[j]:
                         continue
-                    for c in range(0, chunks if counts.size else 0, WIDTH):
-                        k = 5 * j * pitch + c
-                        early = root(load(bounds, k) + offset[0] * load(bounds, k + 2 * pitch))
-                        late = root(load(bounds, k + pitch) + offset[0] * load(bounds, k + 3 * pitch))
-                        store_whole(ends, 0, least(most(early - numbers[5] - _TAIL, 0), end))
-                        store_whole(ends, WIDTH, least(most(late - numbers[5] + _TAIL, 0), end))
-                        first = trace * counts.shape[2]
-                        store(needed, c, look_up(counts, first, ends, WIDTH)[1] - look_up(counts, first, ends, 0)[0])
-                    waiting = 0
-                    for c in range(chunks):
-                        wanted[waiting] = c * WIDTH
-                        waiting += (needed[c] != 0) & (offset[0] <= bounds[j, 4, c])
+                    waiting, row = 0, 5 * j * pitch
+                    for c in range(0, chunks if ahead.size else 0, WIDTH):
+                        early = root(load(bounds, row + c) + offset[0] * load(bounds, row + 2 * pitch + c))
+                        store_whole(starts, c, least(most(early - numbers[5], 0), end - 1))
+                    for c in range(0, chunks, WIDTH):
+                        bits = bits_below(offset[0], load(bounds, row + 4 * pitch + c))
+                        if ahead.size:
+                            late = root(load(bounds, row + pitch + c) + offset[0] * load(bounds, row + 3 * pitch + c))
+                            following = look_up(ahead, trace * ahead.shape[2], starts, c)[0]
+                            bits &= bits_below(following, late - numbers[5] + 1)
+                        while bits:
+                            wanted[waiting] = (c + trailing_zeros(bits)) * WIDTH
+                            waiting, bits = waiting + 1, bits & (bits - 1)
                     for slot in range(waiting):
                         t = wanted[slot]
                         index, share, weight = _curve(load(apexes, t), load(squares, own + t), offset, numbers, shaping)

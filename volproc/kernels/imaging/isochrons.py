@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from volproc.kernels.compiled import compiled
+from volproc.kernels.compiled import compiled, inlined
 from volproc.kernels.imaging.eikonal import traveltimes
 from volproc.kernels.imaging.shaping import Shaping, flush, new_queue, place, push
 from volproc.kernels.imaging.vectors import WIDTH, absolute, load
+from volproc.kernels.lanes import prefetch
 from volproc.kernels.smoothing import ramp
 
 _APERTURE_TAPER, _DIP_TAPER = 0.2, 15.0
@@ -24,7 +25,7 @@ class Tables:
 
     first: int
     values: np.ndarray
-    """By position, kind, column and depth. The kinds are time, weight and, for atoms, the time's sorted bounds."""
+    """By position, kind, column and depth. The kinds are time and weight."""
     depths: np.ndarray
     """By position and column, the first and the last depth that count."""
 
@@ -51,7 +52,7 @@ class Isochrons:
         return self.slowness.shape[1] + WIDTH
 
     def table_bytes(self, positions: np.ndarray) -> int:
-        return 4 * len(positions) * (4 if self.is_sorted else 2) * (len(self.columns(positions)) + 1) * self.pitch
+        return 4 * len(positions) * 2 * (len(self.columns(positions)) + 1) * self.pitch
 
     def tables(self, positions: np.ndarray) -> Tables:
         """Positions are distances from the model's first column."""
@@ -61,12 +62,12 @@ class Isochrons:
             (self.top + self.steps[1] * np.arange(count)).astype(np.float32),
         )
         times = traveltimes(self.slowness[columns.start : columns.stop], self.steps, xs, np.full(len(xs), -self.top))
-        values = np.zeros((len(xs), 4 if self.is_sorted else 2, len(columns) + 1, self.pitch), np.float32)
+        values = np.zeros((len(xs), 2, len(columns) + 1, self.pitch), np.float32)
         depths = np.zeros((len(xs), len(columns), 2), np.int32)
         steep, gentle = np.cos(np.radians([self.max_dip, max(self.max_dip - _DIP_TAPER, self.max_dip / 2)])).astype(
             "f4"
         )
-        for time, position, (arrival, weight, *bounds), limits in zip(times, xs, values, depths, strict=True):
+        for time, position, (arrival, weight), limits in zip(times, xs, values, depths, strict=True):
             x = np.abs(self.steps[0] * np.arange(len(columns)) - position).astype(np.float32)[:, None]
             square = np.maximum(x * x + z * z, np.float32(min(self.steps) ** 2))
             cosine = z / np.sqrt(square)
@@ -80,10 +81,9 @@ class Isochrons:
             limits[:] = np.column_stack([counts.argmax(1), count - counts[:, ::-1].argmax(1)]) * counts.any(
                 1, keepdims=True
             )
-            if bounds:
-                # Down a column, the latest time so far and the earliest still to come are both sorted.
-                bounds[0][:-1, :count] = np.maximum.accumulate(time * counts, axis=1)
-                bounds[1][:-1, :count] = np.minimum.accumulate(time[:, ::-1], axis=1)[:, ::-1]
+            if self.is_sorted:
+                # Time rises down a column, except where a ray has turned upwards. There it is held level.
+                arrival[:-1, :count] = np.maximum(time, np.maximum.accumulate(time * (weight[:-1, :count] > 0), axis=1))
         return Tables(columns.start, values, depths)
 
 
@@ -130,6 +130,11 @@ def summed(
     )
 
 
+@inlined
+def _time(down: np.ndarray, first: int, up: np.ndarray, second: int) -> np.float32:
+    return down.flat[first] + up.flat[second]
+
+
 @compiled
 def _sum(
     data: np.ndarray,
@@ -172,18 +177,24 @@ def _sum(
                             runs[row, run, 1] - fired,
                             min(max(guesses[run], z), deepest),
                         )
-                        while k > z and down[source, 2, s, k - 1] + up[receiver, 2, r, k - 1] >= first:
+                        while k > z and _time(down, a + k - 1, up, b + k - 1) >= first:
                             k -= 1
-                        while k < deepest and down[source, 2, s, k] + up[receiver, 2, r, k] < first:
+                        while k < deepest and _time(down, a + k, up, b + k) < first:
                             k += 1
                         z = guesses[run] = k
-                    while z < deepest and (not runs.size or down[source, 3, s, z] + up[receiver, 3, r, z] <= last):
+                    while z < deepest and (not runs.size or _time(down, a + z, up, b + z) <= last):
                         time = load(down, a + z) + load(up, b + z)
                         slope = absolute(load(down, a + pitch + z) + load(up, b + pitch + z) - time) * stride
                         index, share = place(time + fired, slope, np.float32(0.5), shaping)
                         weight = load(down, a + down_kind + z) * load(up, b + up_kind + z)
                         push(queue, waiting, index, share, weight, column * pitch + z)
                         waiting += 1
+                        if runs.size:
+                            # The processor foresees a whole column, but not a few pieces of it.
+                            prefetch(down, a + 3 * pitch + z)
+                            prefetch(up, b + 3 * pitch + z)
+                            prefetch(down, a + down_kind + 2 * pitch + z)
+                            prefetch(up, b + up_kind + 2 * pitch + z)
                         z += WIDTH
                 if waiting >= _QUEUED:
                     flush(queue, waiting, data, start, image, back)

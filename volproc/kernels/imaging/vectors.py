@@ -82,6 +82,16 @@ def if_below(typing: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
     return _vector(a, b, yes, no), choose
 
 
+@intrinsic
+def bits_below(typing: Any, a: Any, b: Any) -> Any:
+    """An integer with a bit set for each place where a < b."""
+
+    def build(builder: Any, a: Any, b: Any) -> Any:
+        return builder.zext(builder.bitcast(builder.fcmp_ordered("<", a, b), ir.IntType(WIDTH)), ir.IntType(64))
+
+    return types.int64(a, b), _generator(build)
+
+
 def _overload(symbols: tuple[Any, ...], name: str) -> None:
     function = _binary(lambda builder, a, b: getattr(builder, name)(a, b, flags=("contract",)))
     for symbol in symbols:

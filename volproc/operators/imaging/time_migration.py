@@ -138,7 +138,7 @@ def time_migration(
     max_dip: MaxDip = 70.0,
     keep: Annotated[
         Annotated[float, Bounds(gt=0, le=1)] | None,
-        "Migrate only this share of each trace: its strongest dipping samples. The rest stays where it is.",
+        "Migrate at most this share of each trace: its strongest dipping samples. The rest stays where it is.",
     ] = None,
     *,
     threshold: Annotated[
