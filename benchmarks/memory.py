@@ -1,18 +1,14 @@
 """The memory that `plan` states for a task, against NumPy's measured peak, for every operator's examples."""
 
 import re
-import sys
 import tracemalloc
-from pathlib import Path
 
 import volproc as vp
 from benchmarks.common import table
 from volproc import operators
 from volproc.engine.stage import Stage, held_bytes
 from volproc.flow.steps import parse_steps
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from support import volumes
+from volproc.synthetic import examples as volumes
 
 SIZES = {
     "cube": (64, 64, 600),

@@ -16,7 +16,12 @@ def main():
     theirs = zarr.open_array(path / "amplitude", mode="r+")
     ours = ShardedArray(Location.of(path / "amplitude"), cube.shape, cube.dtype, theirs.shards, theirs.chunks)
     whole = tuple(slice(0, size) for size in cube.shape)
-    writing = best_times(lambda: ours.write(whole, cube.values), lambda: theirs.set_basic_selection(whole, cube.values))
+
+    def write():
+        for key, parts in ours.encoded(whole, cube.values).items():
+            (ours.location / key).write(parts)
+
+    writing = best_times(write, lambda: theirs.set_basic_selection(whole, cube.values))
     np.testing.assert_array_equal(ours.read(whole), cube)
     reading = best_times(lambda: ours.read(whole), lambda: theirs[whole])
     rows = [(job, f"{a:.3f}", f"{b:.3f}", f"{b / a:.1f}") for job, (a, b) in (("Write", writing), ("Read", reading))]

@@ -3,7 +3,9 @@ from pathlib import Path
 
 import dask
 import pytest
+import s3fs
 from hypothesis import HealthCheck, settings
+from support import s3
 
 from volproc.cli.main import exit_code
 from volproc.engine import summing, tiling
@@ -22,8 +24,27 @@ SHARED = Path(__file__).parents[2] / "shared" / "data"
 
 
 @pytest.fixture(autouse=True)
-def _no_outside_cluster(monkeypatch):
-    monkeypatch.delenv("DASK_SCHEDULER_ADDRESS", raising=False)
+def _nothing_outside(monkeypatch):
+    """No test can reach a real cluster or a real cloud, nor ask a metadata address for keys."""
+    for name in [name for name in os.environ if name.startswith(("AWS_", "FSSPEC_", "DASK_SCHEDULER"))]:
+        monkeypatch.delenv(name)
+    for name, value in s3.ENVIRONMENT.items():
+        monkeypatch.setenv(name, value)
+
+
+@pytest.fixture(scope="session")
+def s3_server():
+    with s3.Server() as server:
+        yield server
+
+
+@pytest.fixture
+def storage(s3_server, monkeypatch):
+    """A new bucket behind a proxy that counts, and that every client is pointed at."""
+    with s3.Proxy(s3_server) as proxy:
+        monkeypatch.setenv("AWS_ENDPOINT_URL", proxy.url)
+        s3fs.S3FileSystem.clear_instance_cache()
+        yield proxy
 
 
 @pytest.fixture

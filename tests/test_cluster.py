@@ -82,11 +82,12 @@ def test_an_unreachable_scheduler_and_an_empty_cluster_get_messages(cli, cube, m
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
-        assert "No Dask scheduler answers" in cli("ingest", cube, "a.zarr", "--scheduler", address, code=1)
+        assert "No Dask scheduler answers" in cli("ingest", cube, "a.zarr", "--scheduler", address, code=75)
     monkeypatch.setattr(clusters, "_CONNECT_SECONDS", 10)
-    monkeypatch.setattr(clusters, "_WORKER_SECONDS", 0.5)
     with LocalCluster(n_workers=0, **LOOPBACK) as empty:
-        assert "no workers" in cli("ingest", cube, "a.zarr", "--scheduler", empty.scheduler_address, code=1)
+        assert "no workers" in cli(
+            "ingest", cube, "a.zarr", "--scheduler", empty.scheduler_address, "--wait", 0.5, code=75
+        )
 
 
 def test_the_demo(cli):

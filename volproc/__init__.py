@@ -22,6 +22,7 @@ _HOMES = {
     "export": "api.writing",
     "run": "api.jobs",
     "plan": "api.jobs",
+    "verify": "api.verify",
     "operator": "engine.declaration",
     "Step": "engine.step",
     "Halo": "engine.step",

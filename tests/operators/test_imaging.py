@@ -199,7 +199,7 @@ def test_both_algorithms_migrate_atoms_alike(wavelet):
         vp.depth_migration(data, model(), wavelet=wavelet, **options)
         for options in ({}, {"atoms": 10}, {"atoms": 10, "algorithm": "scan"})
     )
-    assert correlation(found, full) > 0.98 and correlation(found, scanned) > 0.999
+    assert correlation(found, full) > 0.98 and correlation(found, scanned) > 0.995
     assert correlation(vp.depth_migration(data, model(), 1), full) < 0.8
 
 

@@ -3,15 +3,8 @@
 import numpy as np
 import xarray as xr
 
-SHAPES = {
-    "cube": {"inline": 37, "crossline": 26, "time": 141},
-    "line": {"cdp": 203, "time": 333},
-    "shots": {"shot": 3, "channel": 41, "time": 419},
-    "gathers": {"cdp": 11, "trace": 23, "time": 301},
-    "spread": {"shot": 14, "channel": 19, "time": 201},
-    "image": {"x": 97, "depth": 61},
-    "model": {"x": 97, "depth": 61},
-}
+from volproc.synthetic.examples import SHAPES as SHAPES
+from volproc.synthetic.examples import volume as volume
 
 
 def labelled(values, dims, interval=4.0, start=0.0):
@@ -24,31 +17,6 @@ def labelled(values, dims, interval=4.0, start=0.0):
 
 def traces(values, interval=4.0, start=0.0):
     return labelled(np.atleast_2d(values), ("cdp", "time"), interval, start)
-
-
-def volume(kind, seed=0):
-    """Random samples, with the coordinates that a file would give."""
-    sizes = SHAPES[kind]
-    rng = np.random.default_rng(seed)
-    data = labelled(rng.standard_normal(tuple(sizes.values())), tuple(sizes), start=8.0).to_dataset()
-    if "x" in sizes:
-        data = data.assign_coords(x=1000 + 10.0 * np.arange(sizes["x"]), depth=8.0 * np.arange(sizes["depth"]))
-        return (2000 + 100 * data if kind == "model" else data).assign_attrs(survey="test")
-    across, shape = tuple(sizes)[:-1], tuple(sizes.values())[:-1]
-    places = np.indices(shape)
-    data.coords["live"] = (across, np.ones(shape, bool))
-    data.coords["cdp_x"] = (across, 5e5 + 25.0 * places[-1], {"units": "m"})
-    data.coords["cdp_y"] = (across, 6e6 + 12.5 * places[0], {"units": "m"})
-    data.coords["header"] = ((*across, "header_byte"), rng.integers(0, 256, (*shape, 240), np.uint8))
-    if kind == "shots":
-        data.coords["offset"] = (across, 20.0 * (places[-1] - 15) + 3 * places[0], {"units": "m"})
-    if kind == "gathers":
-        data.coords["offset"] = (across, 50.0 * places[-1] + 25 * (places[0] % 2), {"units": "m"})
-    if kind == "spread":
-        source, offset = 1000 + 40.0 * places[0], 20.0 * (places[-1] - 6)
-        for name, values in {"offset": offset, "source_x": source, "group_x": source + offset}.items():
-            data.coords[name] = (across, values, {"units": "m"})
-    return data.assign_attrs(survey="test")
 
 
 def assert_close(result, expected, share=1e-5):

@@ -3,23 +3,36 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
 from volproc.api.writing import SEGY_SUFFIXES, check_export_path, export_to, one_variable
 from volproc.engine.opening import open_lazily
 from volproc.flow.plan import Plan, describe, fuse, summary
-from volproc.flow.running import run_stages
+from volproc.flow.running import Flow
 from volproc.flow.steps import Call, StepSpec, parse_steps, read_flow
 from volproc.jobs.cluster import Resources
+from volproc.jobs.lock import locked
+from volproc.jobs.report import note, reporting
 from volproc.model.errors import VolprocError, plural, size_text
 from volproc.model.location import Location, PathLike, refuse_input_as_output
+from volproc.model.source import Source
 from volproc.segy.options import ReadOptions
 from volproc.segy.source import SegySource
 from volproc.segy.writing.target import check_exportable
 from volproc.sources import Paths, locate, open_source
+from volproc.store.claim import check_output
 from volproc.store.reader import open_store
-from volproc.store.writer import check_output, scratch_folder
+
+
+@dataclass(frozen=True)
+class Writing:
+    overwrite: bool = False
+    resume: bool = False
+    report: PathLike | None = None
+    file_options: Mapping[str, Any] | None = None
+    """Those of `export`. With them, the output is SEG-Y or SU whatever its name."""
 
 
 @dataclass(frozen=True)
@@ -37,9 +50,12 @@ def run(
     *,
     flow: PathLike | None = None,
     overwrite: bool = False,
+    resume: bool = False,
+    report: PathLike | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     memory: int | str | None = None,
+    wait: float | None = None,
     progress: bool = False,
     storage_options: Mapping[str, Any] | None = None,
     **reading: Any,
@@ -51,15 +67,21 @@ def run(
 
     steps, flow
         Steps such as "agc window=500" or {"agc": {"window": 500}}, or the path of a YAML flow.
+    resume
+        Do only what an earlier run of the same job left undone, or what has been damaged since.
+    report
+        The path of a JSON file for the job's stages, times, bytes, peak memory and versions.
     workers, scheduler
         Start a local cluster, or join one. By default, the current Dask client or threads.
     memory
         For data in each process, shared between its threads, such as "2GB".
+    wait
+        The seconds to wait while `scheduler` has no workers.
     reading
         The options of `volproc.open`.
     """
-    resources = Resources(workers, scheduler, memory, progress)
-    run_job(source, output, calls_of(steps, flow, storage_options), overwrite, resources, storage_options, reading)
+    resources, calls = Resources(workers, scheduler, memory, progress, wait), calls_of(steps, flow, storage_options)
+    run_job(source, output, calls, resources, Writing(overwrite, resume, report), storage_options, reading)
 
 
 def plan(
@@ -96,31 +118,58 @@ def run_job(
     source: Paths,
     output: PathLike,
     calls: Sequence[Call],
-    overwrite: bool,
     resources: Resources,
+    writing: Writing,
     storage_options: Mapping[str, Any] | None,
     reading: Mapping[str, Any],
 ) -> Outcome:
     inputs, target = locate(source, storage_options), Location.of(output, storage_options)
-    options, to_file = ReadOptions.checked(reading), target.name.lower().endswith(SEGY_SUFFIXES)
+    options, to_file = (
+        ReadOptions.checked(reading),
+        target.name.lower().endswith(SEGY_SUFFIXES) or writing.file_options is not None,
+    )
     refuse_input_as_output(target, inputs)
-    (check_export_path if to_file else check_output)(target, overwrite)
-    for location in inputs:
-        if not location.exists():
-            location.file_size()  # raises, before a cluster is started for nothing
-    with resources.running():
-        opened = open_source(inputs, options)
-        stages = fuse(opened, calls, resources.task_memory())
-        result = stages[-1].stage.after
-        if not to_file:
-            size = size_text(run_stages(opened, stages, target, overwrite))
-        else:
-            one_variable(result, None)
-            check_exportable(result)
-            with scratch_folder(target, "result") as scratch:
-                if calls:
-                    run_stages(opened, stages, scratch, False)
-                data = open_lazily(open_store(scratch) if calls else opened)
-                size = plural(export_to(data, target, None, None, None, overwrite, resources), "trace")
-    read = opened.description if isinstance(opened, SegySource) else None
-    return Outcome(read, f"{target}: {summary(result)}; {size}")
+    report = (
+        None
+        if writing.report is None
+        else Location.of(writing.report, storage_options if "://" in str(writing.report) else None)
+    )
+    with reporting(report, inputs=list(map(str, inputs)), output=str(target)), ExitStack() as stack:
+        for location in inputs:
+            if not location.exists():
+                location.file_size()  # raises, before a cluster is started for nothing
+        stack.enter_context(locked(target))
+        check_export_path(target, writing.overwrite) if to_file else check_output(
+            target, writing.overwrite, writing.resume
+        )
+        with resources.running():
+            opened = open_source(inputs, options)
+            wrote = (_to_file if to_file else _to_store)(opened, calls, target, resources, writing)
+    return Outcome(opened.description if isinstance(opened, SegySource) else None, f"{target}: {wrote}")
+
+
+def _planned(source: Source, calls: Sequence[Call], store: Location, resources: Resources, writing: Writing) -> Flow:
+    flow = Flow.of(source, calls, resources.task_memory(), store if writing.resume else None)
+    note(steps=flow.job.steps)
+    return flow
+
+
+def _to_store(source: Source, calls: Sequence[Call], target: Location, resources: Resources, writing: Writing) -> str:
+    flow = _planned(source, calls, target, resources, writing)
+    return f"{summary(flow.stages[-1].stage.after)}; {size_text(flow.run(target, writing.overwrite, writing.resume))}"
+
+
+def _to_file(source: Source, calls: Sequence[Call], target: Location, resources: Resources, writing: Writing) -> str:
+    """The steps' result waits in a store beside the file, so that a job that fails can go on from it."""
+    store, options = target.resolved.with_suffix(".volproc-result"), {"variable": None, "format": None, "endian": None}
+    options |= writing.file_options or {}
+    if calls:
+        flow = _planned(source, calls, store, resources, writing)
+        one_variable(flow.stages[-1].stage.after, options["variable"])
+        check_exportable(flow.stages[-1].stage.after)
+        flow.run(store, writing.overwrite or not writing.resume, writing.resume)
+        source = open_store(store)
+    traces = export_to(open_lazily(source), target, **options, overwrite=writing.overwrite, resources=resources)
+    if calls:
+        store.remove()
+    return f"{summary(source.grid)}; {plural(traces, 'trace')}"

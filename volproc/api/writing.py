@@ -3,30 +3,31 @@
 from __future__ import annotations
 
 import os
-import shutil
-import tempfile
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
 from typing import Any, Literal
 
+import numpy as np
 import xarray as xr
 
 from volproc.engine.blocks import map_tiles
 from volproc.engine.opening import inputs_of
 from volproc.engine.stage import Stage
 from volproc.engine.storing import regular_tiling, save_dataset
+from volproc.jobs import report
 from volproc.jobs.cluster import Resources
+from volproc.jobs.lock import locked
 from volproc.jobs.tasks import run_blocks
-from volproc.model.errors import VolprocError, plural, size_text, suggest, warn
+from volproc.model.errors import VolprocError, suggest, warn
 from volproc.model.grid import Grid, as_dataset
 from volproc.model.location import Location, PathLike, refuse_input_as_output
 from volproc.segy.fields import HEADER_BYTES
 from volproc.segy.samples import IEEE, find_format
+from volproc.segy.writing.destination import Frame, pieces, shared_file
 from volproc.segy.writing.file_header import head_and_trailer
 from volproc.segy.writing.target import Target, check_exportable, choose_target, trace_positions
 from volproc.segy.writing.trace_headers import LABEL_NAMES
-from volproc.segy.writing.traces import POSITION, TraceWriter, UnfitSamples
+from volproc.segy.writing.traces import POSITION, TraceWriter, UnfitSamples, piece_name
 
 SEGY_SUFFIXES = (".sgy", ".segy", ".seg", ".su")
 
@@ -78,7 +79,9 @@ def export(
     endian
         By default, big for SEG-Y and little for SU, unless the original is being written again.
     """
-    export_to(as_dataset(data), Location.of(path, storage_options), variable, format, endian, overwrite, Resources())
+    dataset, output = as_dataset(data), Location.of(path, storage_options)
+    with locked(output):
+        export_to(dataset, output, variable, format, endian, overwrite, Resources())
 
 
 def check_export_path(output: Location, overwrite: bool) -> None:
@@ -103,7 +106,7 @@ def export_to(
     overwrite: bool,
     resources: Resources,
 ) -> int:
-    """Returns the number of traces."""
+    """Returns the number of traces. The caller holds the output's lock."""
     refuse_input_as_output(output, inputs_of(dataset))
     check_export_path(output, overwrite)
     name = one_variable(Grid.of(dataset), variable)
@@ -115,12 +118,14 @@ def export_to(
     target = choose_target(grid, kind_of(output), asked, endian, traces, is_original_order)
     dataset = dataset.assign_coords({POSITION: (grid.trace_dims, positions)})
     try:
-        notes = _write(dataset, target, output, resources)
+        notes = _write(dataset, positions, target, output, resources)
     except UnfitSamples:
         if asked:
             raise
         # Plain arithmetic leaves no history, so only the samples show that they are no longer integers.
-        notes = _write(dataset, choose_target(grid, target.kind, IEEE, endian, traces, False), output, resources)
+        notes = _write(
+            dataset, positions, choose_target(grid, target.kind, IEEE, endian, traces, False), output, resources
+        )
     for note, count in (+notes).items():
         warn(f"{output}: {_NOTES[note].format(f'{count:,}')}")
     if grid.sizes.get("header_byte", HEADER_BYTES) > target.header_bytes:
@@ -141,42 +146,25 @@ def one_variable(grid: Grid, variable: str | None) -> str:
     return variable or grid.main
 
 
-def _write(dataset: xr.Dataset, target: Target, output: Location, resources: Resources) -> Counter[str]:
+def _write(
+    dataset: xr.Dataset, positions: np.ndarray, target: Target, output: Location, resources: Resources
+) -> Counter[str]:
     grid = Grid.of(dataset)
-    head, trailer = head_and_trailer(grid, target)
-    size = len(head) + target.traces * target.trace_bytes(grid) + len(trailer)
+    frame = Frame(*head_and_trailer(grid, target), target.traces, target.trace_bytes(grid))
     stage = Stage(grid, whole=(grid.vertical,))
     tiling = regular_tiling(dataset, stage, resources.task_memory())
     edges = {dim: tiling.edges(dim) for dim in tiling.lengths}
     names = [name for name in grid.bulk if name in (grid.main, "header", POSITION, *LABEL_NAMES)]
-    with _partial_file(output, size, target) as path:
-        writer = TraceWriter(grid, target, path, len(head))
-        notes = run_blocks(map_tiles(writer, dataset, names, stage, edges, "export"), "Exporting")
-        # The file header goes in last, so that not even the temporary file reads as whole before it is.
-        with open(path, "r+b") as file:
-            file.write(head)
-            file.seek(size - len(trailer))
-            file.write(trailer)
-    return sum(notes, Counter())
-
-
-@contextmanager
-def _partial_file(output: Location, size: int, target: Target) -> Iterator[str]:
-    folder = os.path.dirname(output.identity) if output.is_local else tempfile.gettempdir()
-    os.makedirs(folder, exist_ok=True)
-    if size > (free := shutil.disk_usage(folder).free):
-        raise VolprocError(
-            f"{plural(target.traces, 'trace')} need {size_text(size)}, and {folder} has {size_text(free)} free. "
-            "Make room, or export elsewhere."
+    destination: Any = shared_file(output, frame)
+    if not output.is_local:
+        owners = np.empty(target.traces, np.int32)
+        for number, tile in enumerate(tiling.tiles()):
+            own = positions[grid.region(POSITION, tile) or ...]
+            owners[own[own >= 0]] = number
+        destination = pieces(output, frame, [piece_name(tile) for tile in tiling.tiles()], owners)
+    with destination as opened:
+        notes = run_blocks(
+            map_tiles(TraceWriter(grid, target, opened), dataset, names, stage, edges, "export"), "Exporting"
         )
-    path = os.path.join(folder, f".{output.name}.{os.urandom(4).hex()}.partial")
-    try:
-        open(path, "xb").close()
-        yield path
-        if output.is_local:
-            os.replace(path, output.identity)
-        else:
-            output.fs.put_file(path, output.path)
-    finally:
-        with suppress(FileNotFoundError):
-            os.remove(path)
+    report.note_on_stage(bytes_written=frame.size)
+    return sum(notes, Counter())

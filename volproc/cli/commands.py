@@ -34,7 +34,7 @@ def info(path: str, as_json: bool, **reading: Any) -> None:
 @volproc.command()
 @click.argument("inputs", metavar="IN...", nargs=-1, required=True)
 @click.argument("output", metavar="OUT")
-@shared.overwrite
+@shared.writing
 @shared.cluster
 @shared.reading
 def ingest(inputs: tuple[str, ...], output: str, **options: Any) -> None:
@@ -54,7 +54,7 @@ def ingest(inputs: tuple[str, ...], output: str, **options: Any) -> None:
 @click.argument("output", metavar="OUT")
 @click.argument("steps", metavar="[STEP]...", nargs=-1)
 @shared.flow
-@shared.overwrite
+@shared.writing
 @shared.cluster
 @shared.reading
 def run(source: str, output: str, steps: tuple[str, ...], flow: str | None, **options: Any) -> None:
@@ -67,16 +67,18 @@ def run(source: str, output: str, steps: tuple[str, ...], flow: str | None, **op
 
 
 def _run(
-    inputs: tuple[str, ...], output: str, steps: tuple[str, ...], flow: str | None, options: dict[str, Any]
+    inputs: tuple[str, ...],
+    output: str,
+    steps: tuple[str, ...],
+    flow: str | None,
+    options: dict[str, Any],
+    file_options: dict[str, Any] | None = None,
 ) -> None:
-    from volproc.api.jobs import calls_of, run_job
+    from volproc.api.jobs import Writing, calls_of, run_job
 
-    resources, overwrite, storage = (
-        shared.take_resources(options),
-        options.pop("overwrite"),
-        options.pop("storage_options"),
-    )
-    outcome = run_job(inputs, output, calls_of(steps, flow, storage), overwrite, resources, storage, options)
+    resources, storage = shared.take_resources(options), options.pop("storage_options")
+    writing = Writing(options.pop("overwrite"), options.pop("resume"), options.pop("report"), file_options)
+    outcome = run_job(inputs, output, calls_of(steps, flow, storage), resources, writing, storage, options)
     if outcome.read:
         click.echo(f"Read {outcome.read}")
     click.echo(f"Wrote {outcome.wrote}")
@@ -92,6 +94,7 @@ def plan(source: str, steps: tuple[str, ...], **options: Any) -> None:
     """Show the stages, tiles and memory of a job, and compute nothing."""
     from volproc.api.jobs import plan
 
+    del options["wait"]
     click.echo(plan(source, steps, progress=True, **options))
 
 
@@ -101,22 +104,24 @@ def plan(source: str, steps: tuple[str, ...], **options: Any) -> None:
 @click.option("--variable", help="Which one to write, where there are several.")
 @click.option("--format", metavar="NAME", help="The samples' format: ibm, ieee and so on.")
 @click.option("--endian", metavar="big|little", help="The byte order.")
-@shared.overwrite
+@shared.writing
 @shared.cluster
 @shared.storage
-def export(source: str, output: str, storage_options: dict[str, Any] | None, **options: Any) -> None:
-    """Write a store as SEG-Y, or as SU if OUT ends in .su."""
-    from volproc.api.reading import open
-    from volproc.api.writing import check_export_path, export_to
-    from volproc.model.errors import plural
-    from volproc.model.location import Location, refuse_input_as_output
+def export(source: str, output: str, **options: Any) -> None:
+    """Write a store as SEG-Y, or as SU if OUT ends in .su. With --resume, it starts again from the first trace."""
+    _run((source,), output, (), None, options, {name: options.pop(name) for name in ("variable", "format", "endian")})
 
-    resources, target = shared.take_resources(options), Location.of(output, storage_options)
-    refuse_input_as_output(target, [Location.of(source, storage_options)])
-    check_export_path(target, options["overwrite"])
-    with resources.running():
-        traces = export_to(open(source, storage_options=storage_options), target, resources=resources, **options)
-    click.echo(f"Wrote {target}: {plural(traces, 'trace')}")
+
+@volproc.command()
+@click.argument("store")
+@shared.cluster
+@shared.storage
+def verify(store: str, storage_options: dict[str, Any] | None, **options: Any) -> None:
+    """Check every file of a store against its checksum."""
+    from volproc.api.verify import verify_store
+    from volproc.model.location import Location
+
+    click.echo(verify_store(Location.of(store, storage_options), shared.take_resources(options)))
 
 
 _PLACES = ("inline", "crossline", "cdp", "shot", "receiver", "time", "depth")
@@ -179,3 +184,11 @@ def demo(out: str, workers: int, overwrite: bool) -> None:
     from volproc.cli.demo import run_demo
 
     run_demo(volproc, out, workers, overwrite)
+
+
+@volproc.command()
+def compile() -> None:
+    """Compile every kernel now, so that no job has to. Do it once for an image or a shared installation."""
+    from volproc.cli.warming import compile_kernels
+
+    compile_kernels()

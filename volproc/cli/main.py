@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import errno
+import logging
 import os
 import signal
 import sys
@@ -12,17 +14,23 @@ from typing import Any
 import click
 
 from volproc.cli.commands import volproc
-from volproc.model.errors import VolprocError, VolprocWarning
+from volproc.model.errors import JobInterrupted, VolprocError, VolprocWarning
+from volproc.model.remote import without_secrets
+
+# The usual code for a failure that a retry may cure.
+_TEMPORARY = 75
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     # A batch system's SIGTERM gets the same clean-up as Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if not os.getenv("VOLPROC_DEBUG"):
+        logging.disable(logging.ERROR)  # Dask logs a traceback for each fault that we put into words
     sys.exit(exit_code(arguments))
 
 
 def exit_code(arguments: Sequence[str] | None) -> int:
-    """0 for success, 1 for a job that failed, 2 for a command that is mistyped, and 130 for an interrupt."""
+    """0 for success, 1 for bad input, 2 for a mistyped command, 75 for a passing fault, 130 for an interrupt."""
     with warnings.catch_warnings():
         usual = warnings.showwarning
 
@@ -37,15 +45,19 @@ def exit_code(arguments: Sequence[str] | None) -> int:
             error.show()
             return error.exit_code
         except (click.Abort, KeyboardInterrupt):
-            _tell("Interrupted. No unfinished output is marked as finished.")
+            _tell("Interrupted. No unfinished output is marked as finished, and --resume goes on from here.")
             return 130
         except VolprocError as error:
             _tell(f"Error: {error}")
+            return _TEMPORARY if isinstance(error, JobInterrupted) else 1
         except OSError as error:
             if os.getenv("VOLPROC_DEBUG"):
                 raise
             place = f" ({error.filename})" if error.filename else ""
-            _tell(f"Error: {error.strerror or error}{place}. Check the path, its permissions and the free space.")
+            if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                _tell(f"Error: {error.strerror}{place}. Make room on the disk, and run the job with --resume.")
+                return _TEMPORARY
+            _tell(f"Error: {without_secrets(f'{error.strerror or error}{place}')}. Check the path and its permissions.")
     return 1
 
 

@@ -71,6 +71,7 @@ cluster = _group(
     click.option("--workers", type=int, metavar="N", help="Run on a local cluster of N processes."),
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster. Also DASK_SCHEDULER_ADDRESS."),
     click.option("--memory", metavar="SIZE", help="For data in each process, such as 2GB."),
+    click.option("--wait", type=float, metavar="SECONDS", help="How long a scheduler may be without workers [20]."),
 )
 select = click.option(
     "--select",
@@ -80,13 +81,18 @@ select = click.option(
     help="Any other label, as in channel=40,scale=2.",
 )
 overwrite = click.option("--overwrite", is_flag=True, help="Replace an existing output.")
+writing = _group(
+    overwrite,
+    click.option("--resume", is_flag=True, help="Finish or mend an earlier run of the same job."),
+    click.option("--report", metavar="FILE.json", help="Write the job's stages, times, bytes and memory there."),
+)
 flow = click.option("--flow", metavar="FILE", help="A YAML file of steps.")
 
 
 def take_resources(options: dict[str, Any]) -> Resources:
     from volproc.jobs.cluster import Resources
 
-    return Resources(options.pop("workers"), options.pop("scheduler"), options.pop("memory"), progress=True)
+    return Resources(options.pop("workers"), options.pop("scheduler"), options.pop("memory"), True, options.pop("wait"))
 
 
 def require_steps(steps: tuple[str, ...], flow: str | None) -> None:

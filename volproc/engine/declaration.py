@@ -61,7 +61,7 @@ class Operator:
             if bound.inputs and step.inputs is None:
                 _check_samples(bound.before)
         except VolprocError as error:
-            raise VolprocError(f"{self.name}: {error}") from None
+            raise type(error)(f"{self.name}: {error}") from None
         return bound
 
     def call(self, data: xr.DataArray | xr.Dataset, args: tuple[Any, ...], kwargs: Mapping[str, Any]) -> Any:

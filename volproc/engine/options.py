@@ -15,7 +15,7 @@ import pydantic
 import xarray as xr
 
 from volproc.model.errors import VolprocError, suggest
-from volproc.model.location import without_secrets
+from volproc.model.remote import without_secrets
 
 _CONFIG = pydantic.ConfigDict(allow_inf_nan=False, arbitrary_types_allowed=True)
 

@@ -16,6 +16,7 @@ from volproc.engine.views import ABSENT, Regrouping, blank
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Arrays, Grid, Window
 from volproc.model.location import Location
+from volproc.store.records import Files, tile_name
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +70,11 @@ class Spill:
         grid, skipped = self.grid, len(self.view.dims)
         return np.dtype([(name, grid.fields[name].dtype, grid.shape(name)[skipped:]) for name in self.view.moved])
 
-    def write(self, window: Window, bulk: Arrays) -> int:
+    @property
+    def documents(self) -> dict[str, bytes]:
+        return {}
+
+    def encoded(self, window: Window, bulk: Arrays) -> Files:
         given = self.view.given
         places = self.destination[_across(given, window)]
         across = dict(zip(given.trace_dims, places.shape, strict=True))
@@ -79,8 +84,7 @@ class Spill:
             variable = xr.Variable(given.fields[name].dims, bulk[name] if name in bulk else given.held(name, window))
             values = variable.set_dims(across | {dim: given.sizes[dim] for dim in along}).transpose(*across, *along)
             records[name] = values.values[np.unravel_index(order, places.shape)]
-        (self.folder / _name(window)).write([records.view(np.uint8).data])  # type: ignore[list-item]
-        return records.nbytes
+        return {_name(window): [records.tobytes()]}
 
     def read(self, window: Window, names: Collection[str]) -> Arrays:
         grid, record, skipped = self.grid, self._record, len(self.view.dims)
@@ -105,7 +109,7 @@ class Spill:
         runs = [(int(rows[low]), int(rows[high - 1]) + 1) for low, high in pairwise(edges)]
         raw = b"".join(file.read_ranges([(low * record.itemsize, high * record.itemsize) for low, high in runs]))
         if len(raw) != len(rows) * record.itemsize:
-            raise VolprocError(f"The temporary file {file} is cut short. Run the job again with --overwrite.")
+            raise VolprocError(f"The temporary file {file} is cut short. Run the job again with --resume.")
         return np.frombuffer(raw, record)
 
 
@@ -114,4 +118,4 @@ def _across(grid: Grid, window: Window) -> tuple[slice, ...]:
 
 
 def _name(tile: Window) -> str:
-    return "-".join(["traces", *(str(part.start) for part in tile.values())])
+    return f"{tile_name(tile)}.traces"

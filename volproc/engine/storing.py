@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -13,49 +15,67 @@ from volproc.engine.opening import open_lazily
 from volproc.engine.stage import Stage
 from volproc.engine.summing import Summation, sum_lazily
 from volproc.engine.tiling import TILE_BYTES, Tiling, choose_tiling
+from volproc.jobs.lock import locked
 from volproc.jobs.tasks import run_blocks, run_each
 from volproc.model.grid import Arrays, Grid, Window
 from volproc.model.location import Location
 from volproc.model.source import Source
+from volproc.store.claim import claimed
 from volproc.store.layout import chunk_lengths
-from volproc.store.writer import writing
+from volproc.store.records import Files, Job, Ledger, Record, tile_name
+from volproc.store.writer import NewStore
 
 
 class Sink(Protocol):
-    def write(self, window: Window, bulk: Arrays) -> int: ...
+    """A store or a spill: what a stage's tiles are written to."""
+
+    @property
+    def folder(self) -> Location: ...
+
+    @property
+    def documents(self) -> Mapping[str, bytes]: ...
+
+    def encoded(self, window: Window, bulk: Arrays) -> Files: ...
 
 
-def run_stage(source: Source, tiling: Tiling, output: Location, overwrite: bool, label: str) -> int:
-    """Returns the bytes written."""
-    if isinstance(tiling, Summation) and tiling.sums.reach is None:
-        # Tasks pass tables and partial sums to each other.
-        dataset = open_lazily(source)
-        kept = {name: dataset.variables[name].data for name in tiling.stage.after.bulk if name in dataset.variables}
-        return save_dataset(tiling.stage.after.dataset(kept | sum_lazily(dataset, tiling)), output, overwrite, label)
-    with writing(output, tiling.stage.after, tiling.lengths, overwrite) as writer:
-        return run_tiles(source, tiling, writer, label)
-
-
-def run_tiles(source: Source, tiling: Tiling, sink: Sink, label: str) -> int:
+def run_tiles(source: Source, tiling: Tiling, tiles: Sequence[Window], sink: Sink, label: str) -> list[Record]:
     """One task for each tile, with no data between tasks."""
-    return sum(run_each(_run_tile, (source, tiling, sink), tiling.tiles(), label))
+    return run_each(_run_tile, (source, tiling, sink), tiles, label)
 
 
-def _run_tile(job: tuple[Source, Tiling, Sink], tile: Window) -> int:
+def _run_tile(job: tuple[Source, Tiling, Sink], tile: Window) -> Record:
     source, tiling, sink = job
-    return sink.write(tile, tiling.compute(source, tile))
+    return _write(sink, tile, tiling.compute(source, tile))
 
 
-def save_dataset(dataset: xr.Dataset, output: Location, overwrite: bool, label: str = "Saving") -> int:
+def _write(sink: Sink, tile: Window, arrays: Arrays) -> Record:
+    return Ledger(sink.folder).write(tile, sink.encoded(tile, arrays))
+
+
+def run_graph(source: Source, plan: Summation, sink: Sink, label: str) -> list[Record]:
+    """For a stage whose tasks pass tables and partial sums to each other."""
+    dataset, after = open_lazily(source), plan.stage.after
+    kept = {name: dataset.variables[name].data for name in after.bulk if name in dataset.variables}
+    return _save(after.dataset(kept | sum_lazily(dataset, plan)), Tiling(Stage(after), plan.lengths), sink, label)
+
+
+def _save(dataset: xr.Dataset, tiling: Tiling, sink: Sink, label: str) -> list[Record]:
+    edges = {dim: tiling.edges(dim) for dim in tiling.lengths}
+    blocks = map_tiles(partial(_write, sink), dataset, tiling.stage.before.bulk, tiling.stage, edges, "save")
+    return run_blocks(blocks, label)
+
+
+def save_dataset(dataset: xr.Dataset, output: Location, overwrite: bool) -> None:
     grid = Grid.of(dataset)
     # A single number has no tiles, and is kept with the labels.
     scalars = [name for name in grid.bulk if not grid.fields[name].dims]
     held = {name: replace(grid.fields[name], values=dataset.variables[name].values) for name in scalars}
     grid = replace(grid, fields={**grid.fields, **held})
     tiling = regular_tiling(dataset, Stage(grid))
-    edges = {dim: tiling.edges(dim) for dim in tiling.lengths}
-    with writing(output, grid, tiling.lengths, overwrite) as writer:
-        return sum(run_blocks(map_tiles(writer.write, dataset, grid.bulk, tiling.stage, edges, "save"), label))
+    documents = NewStore.of(output, grid, tiling.lengths).documents  # what cannot be stored is refused first
+    with locked(output), claimed(output, Job(tuple(grid.fields)), overwrite, resume=False) as folder:
+        records = _save(dataset, tiling, NewStore.of(folder, grid, tiling.lengths), "Saving")
+        Ledger(folder).close(dict(zip(map(tile_name, tiling.tiles()), records, strict=True)), documents)
 
 
 def regular_tiling(dataset: xr.Dataset, stage: Stage, budget: float = np.inf) -> Tiling:

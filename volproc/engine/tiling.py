@@ -39,7 +39,12 @@ class Tiling:
 
     def compute(self, source: Source, tile: Window) -> Arrays:
         """One task's work: it reads what it needs itself."""
-        return self.stage.compute(tile, source.read(self.stage.windows(tile)[0], self.stage.before.bulk))
+        stage, window = self.stage, self.stage.windows(tile)[0]
+        # From a store, what only passes through is read without the halo. A file gives it with the samples anyway.
+        used = {name for step in stage.steps for name in (*step.reads, *step.outputs, *step.step.labels)}
+        passed = [name for name in stage.before.bulk if source.chunks and name not in used and name in stage.after.bulk]
+        arrays = stage.compute(tile, source.read(window, [name for name in stage.before.bulk if name not in passed]))
+        return arrays | source.read(tile, passed) if passed else arrays
 
     def edges(self, dim: str) -> list[int]:
         size = self.sizes[dim]

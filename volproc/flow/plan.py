@@ -99,7 +99,7 @@ def _bound(grid: Grid, calls: Sequence[Call]) -> list[BoundStep]:
                 steps += call.operator.bind(grid, call.options).parts
             grid = steps[-1].after
         except VolprocError as error:
-            raise VolprocError(f"Step {number}: {error}") from None
+            raise type(error)(f"Step {number}: {error}") from None
     return steps
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -15,14 +15,14 @@ from dask.utils import parse_bytes
 
 from volproc._version import __version__
 from volproc.jobs import progress
-from volproc.jobs.tasks import current_client, thread_count
-from volproc.model.errors import VolprocError
+from volproc.jobs.tasks import current_client, patience, thread_count
+from volproc.model.errors import JobInterrupted, VolprocError
 
 if TYPE_CHECKING:
     from distributed import Client
 
 _CONNECT_SECONDS = 10
-_WORKER_SECONDS = 60
+_WORKER_SECONDS = 20
 # Dask starts to spill a worker's memory at this share of its limit.
 _USABLE = 0.6
 
@@ -35,12 +35,15 @@ class Resources:
     scheduler: str | None = None
     memory: int | str | None = None
     progress: bool = False
+    wait: float | None = None
 
     def __post_init__(self) -> None:
         if self.workers is not None and self.scheduler:
             raise VolprocError("--workers starts a cluster and --scheduler joins one. Give only one of them.")
         if self.workers is not None and not (isinstance(self.workers, int) and self.workers >= 1):
             raise VolprocError(f"--workers is {self.workers!r}, and must be a whole number from 1 up.")
+        if self.wait is not None and not self.wait > 0:
+            raise VolprocError(f"--wait is {self.wait!r}. Give a number of seconds above 0.")
         self._memory_bytes()
 
     def _memory_bytes(self) -> int | None:
@@ -70,10 +73,13 @@ class Resources:
         with ExitStack() as stack:
             stack.callback(progress.shown.reset, progress.shown.set(self.progress))
             address = self.scheduler or (None if current_client() else os.getenv("DASK_SCHEDULER_ADDRESS"))
+            if self.workers or address:
+                stack.callback(patience.reset, patience.set(self.wait or _WORKER_SECONDS))
             if self.workers:
                 stack.enter_context(_local_cluster(self.workers))
             elif address:
-                _check_workers(stack.enter_context(_connect(address)), address)
+                stack.callback(_close, client := _connect(address))
+                _check_workers(client, address, self.wait or _WORKER_SECONDS)
             yield
 
 
@@ -92,6 +98,7 @@ def _local_cluster(workers: int) -> Iterator[Client]:
             processes=True,
             # A scheduler runs any code that it is sent, so nothing listens beyond this machine.
             host="127.0.0.1",
+            protocol="tls" if dask.config.get("distributed.comm.require-encryption", False) else "tcp",
             dashboard_address="127.0.0.1:0",
             worker_dashboard_address="127.0.0.1:0",
             scheduler_kwargs={"dashboard": False},
@@ -108,19 +115,26 @@ def _connect(address: str) -> Client:
 
     try:
         return Client(address, timeout=_CONNECT_SECONDS)
-    except (OSError, ValueError) as error:
-        raise VolprocError(
-            f"No Dask scheduler answers at {address} ({error}). Check the address, or start one with `dask scheduler`."
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise JobInterrupted(
+            f"No Dask scheduler answers at {address} ({error}). Check the address and any TLS settings, "
+            "or start one with `dask scheduler`."
         ) from None
 
 
-def _check_workers(client: Client, address: str) -> None:
+def _close(client: Client) -> None:
+    """A scheduler that has gone must not fail a job that is done, nor hide why one is not."""
+    with suppress(Exception):
+        client.close(timeout=5)
+
+
+def _check_workers(client: Client, address: str, seconds: float) -> None:
     try:
-        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        client.wait_for_workers(1, timeout=seconds)
     except TimeoutError:
-        raise VolprocError(
-            f"The cluster at {address} has had no workers for {_WORKER_SECONDS} s. "
-            f"Start some with `dask worker {address}`."
+        raise JobInterrupted(
+            f"The cluster at {address} has had no workers for {seconds:g} s. "
+            f"Start some with `dask worker {address}`, or give them longer with --wait."
         ) from None
 
     # Defined here so that it travels as code, and runs on a worker that lacks volproc.

@@ -1,4 +1,4 @@
-"""One error and one warning for everything that a user can put right."""
+"""The errors and the warning for everything that a user can put right."""
 
 import difflib
 import warnings
@@ -7,6 +7,14 @@ from collections.abc import Iterable
 
 class VolprocError(ValueError):
     """Bad input. The message names the cause and the remedy."""
+
+
+class JobInterrupted(VolprocError):
+    """Storage or the cluster failed, and the same job may succeed later."""
+
+
+class StorageDown(JobInterrupted):
+    """Remote storage has not answered, even after retries."""
 
 
 class VolprocWarning(UserWarning):

@@ -6,16 +6,23 @@ import glob
 import os
 import re
 import shutil
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
 from volproc.model.errors import VolprocError
+from volproc.model.remote import missing_client, retried, scrubbed, without_secrets
 
 PathLike = str | os.PathLike[str]
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_REQUESTS_AT_ONCE = 16
 
 
 @dataclass(frozen=True)
@@ -38,9 +45,13 @@ class Location:
             return cls(LocalFileSystem(), os.path.abspath(os.path.expanduser(text)), text.rstrip("/") or text)
         shown = without_secrets(text).rstrip("/")
         try:
-            fs, inner = fsspec.core.url_to_fs(text, **(storage_options or {}))
-        except (ImportError, ValueError) as error:
-            raise VolprocError(f"Cannot reach {shown}: {error}") from None
+            # Other processes write too, so a listing that was kept would be wrong.
+            fresh = {} if "::" in text else {"use_listings_cache": False}
+            fs, inner = fsspec.core.url_to_fs(text, **(fresh | dict(storage_options or {})))
+        except ImportError as error:
+            raise VolprocError(f"Cannot reach {shown}: {missing_client(text, error)}") from None
+        except (ValueError, TypeError) as error:
+            raise VolprocError(f"Cannot reach {shown}: {scrubbed(str(error), storage_options or {})}") from None
         return cls(fs, inner.rstrip("/"), shown)
 
     def __str__(self) -> str:
@@ -65,6 +76,11 @@ class Location:
         """The same text for every spelling of one place."""
         return os.path.realpath(self.path) if self.is_local else str(self.fs.unstrip_protocol(self.path))
 
+    @property
+    def resolved(self) -> Location:
+        """With links followed."""
+        return replace(self, path=self.identity) if self.is_local else self
+
     def overlaps(self, other: Location) -> bool:
         """Whether writing at one place could change the other."""
         if self.is_local and other.is_local and self.exists() and other.exists():  # noqa: SIM102
@@ -73,16 +89,20 @@ class Location:
         first, second = self.identity + "/", other.identity + "/"
         return first.startswith(second) or second.startswith(first)
 
+    @retried
     def exists(self) -> bool:
         return bool(self.fs.exists(self.path))
 
+    @retried
     def is_folder(self) -> bool:
         return bool(self.fs.isdir(self.path))
 
+    @retried
     def children(self) -> list[str]:
         self.fs.invalidate_cache(self.path)
         return sorted(os.path.basename(entry.rstrip("/")) for entry in self.fs.ls(self.path, detail=False))
 
+    @retried
     def matches(self) -> list[Location]:
         """The files that a pattern names, in natural order; a plain path names itself."""
         if not glob.has_magic(self.path) or self.exists():
@@ -93,6 +113,7 @@ class Location:
         )
         return [replace(self, path=path, shown=os.path.basename(path)) for path in found] or [self]
 
+    @retried
     def file_size(self) -> int:
         try:
             details = self.fs.info(self.path)
@@ -102,43 +123,53 @@ class Location:
             raise VolprocError(f"{self} is a folder, where a file is needed. Name the file.")
         return int(details["size"])
 
+    @retried
     def stamp(self) -> str:
         """Changes when the file does."""
         return f"{self.identity} {self.fs.ukey(self.path)}"
 
+    @retried
     def read(self, start: int | None = None, stop: int | None = None) -> bytes:
         """One range of bytes. A negative start counts from the end."""
         if start is not None and start == stop:
             return b""
-        return bytes(self.fs.cat_file(self.path, start, stop))
+        return bytes(self.fs.cat_file(self.path, start=start, end=stop))
 
     def read_ranges(self, ranges: Sequence[tuple[int, int]]) -> Iterator[bytes]:
         """Many ranges: in turn from one open file on a disk, and overlapped on object storage."""
-        if self.fs.async_impl:
-            starts, stops = [start for start, _ in ranges], [stop for _, stop in ranges]
-            for part in self.fs.cat_ranges([self.path] * len(ranges), starts, stops):
-                if isinstance(part, BaseException):
-                    raise part
-                yield part
-        elif self.is_local:
-            with open(self.path, "rb") as file:
-                for start, stop in ranges:
-                    file.seek(start)
-                    yield file.read(stop - start)
-        else:
-            yield from (self.read(start, stop) for start, stop in ranges)
+        if not self.is_local:
+            yield from self.each(lambda pair: self.read(*pair), ranges)
+            return
+        with open(self.path, "rb") as file:
+            for start, stop in ranges:
+                file.seek(start)
+                yield file.read(stop - start)
 
-    def write(self, parts: Iterable[bytes]) -> None:
+    def each(self, function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        """A function that waits on this storage, for each item. Over a network, the waits overlap."""
+        items = list(items)
+        if self.is_local or len(items) < 2:
+            return [function(item) for item in items]
+        with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
+            return list(pool.map(function, items))
+
+    @retried
+    def write(self, parts: Sequence[bytes]) -> None:
         """Write a whole file, so that it is either complete or absent."""
         if not self.is_local:
             self.fs.pipe_file(self.path, b"".join(parts))
             return
         os.makedirs(os.path.dirname(self.path), exist_ok=True)
         partial = f"{self.path}.{os.urandom(4).hex()}.partial"
-        with open(partial, "wb") as file:
-            file.writelines(parts)
-        os.replace(partial, self.path)
+        try:
+            with open(partial, "wb") as file:
+                file.writelines(parts)
+            os.replace(partial, self.path)
+        finally:
+            with suppress(FileNotFoundError):
+                os.remove(partial)
 
+    @retried
     def remove(self) -> None:
         if not self.exists():
             return
@@ -150,11 +181,6 @@ class Location:
                 self.fs.rm_file(path)
         else:
             self.fs.rm(self.path, recursive=True)
-
-
-def without_secrets(path: str) -> str:
-    """A path for messages and histories: a URL loses its password and its signed query."""
-    return re.sub(r"://[^/]*@", "://", path).split("?")[0] if "://" in path else path
 
 
 def refuse_input_as_output(output: Location, inputs: Iterable[Location]) -> None:

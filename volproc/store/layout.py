@@ -13,6 +13,7 @@ FORMAT_VERSION = 1
 VERSION_ATTR = "volproc_format"
 ROOT = "zarr.json"
 UNFINISHED = "volproc-unfinished"
+RECORDS = "volproc-records"
 
 _TRACES_IN_CHUNK = 256
 _SAMPLES_IN_CHUNK = 128

@@ -13,13 +13,13 @@ from zarr.codecs import BloscCodec, Crc32cCodec
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Grid
 from volproc.store import shards
-from volproc.store.layout import FORMAT_VERSION, VERSION_ATTR
+from volproc.store.layout import FORMAT_VERSION, RECORDS, ROOT, UNFINISHED, VERSION_ATTR
 
 
 def documents(grid: Grid, arrays: Mapping[str, shards.ShardedArray]) -> dict[str, bytes]:
     """Every file of the store except the shards of `arrays`, by its key."""
     for name, item in grid.fields.items():
-        if "/" in name or name in ("", ".", "..", "zarr.json"):
+        if "/" in name or name in ("", ".", "..", ROOT, RECORDS, UNFINISHED):
             raise VolprocError(f"A store cannot hold a variable named {name!r}. Rename it.")
         if name in arrays and np.dtype(item.dtype).kind not in "biufc":
             raise VolprocError(f"`{name}` holds {np.dtype(item.dtype)}, not numbers. Drop or convert it.")

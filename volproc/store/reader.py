@@ -12,8 +12,10 @@ import zarr
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Arrays, Grid, Window
 from volproc.model.location import Location
+from volproc.model.remote import retried
 from volproc.store import neighbours
 from volproc.store.layout import FORMAT_VERSION, ROOT, UNFINISHED, VERSION_ATTR
+from volproc.store.records import unfinished
 from volproc.store.shards import ShardedArray
 
 
@@ -35,12 +37,13 @@ class StoreSource:
         return {}
 
     def read(self, window: Window, names: Collection[str]) -> Arrays:
-        grid = self.grid
-        return {
-            name: np.asarray(self.readers[name](grid.region(name, window)), grid.fields[name].dtype) for name in names
-        }
+        def read(name: str) -> np.ndarray:
+            return np.asarray(self.readers[name](self.grid.region(name, window)), self.grid.fields[name].dtype)
+
+        return dict(zip(names, self.location.each(read, names), strict=True))
 
 
+@retried
 def open_store(location: Location, domain: str | None = None) -> StoreSource:
     root = _root_document(location)
     try:
@@ -78,14 +81,11 @@ def _ours(group: Any, location: Location) -> neighbours.Contents:
 
 def _root_document(location: Location) -> Location:
     found = location.children()
+    if UNFINISHED in found:
+        raise unfinished(location)
     for name in (ROOT, ".zgroup"):
         if name in found:
             return location / name
-    if UNFINISHED in found:
-        raise VolprocError(
-            f"{location} is unfinished: the job that writes it failed or is still running. "
-            "Wait for it, or run it again with --overwrite."
-        )
     raise VolprocError(
         f"{location} is a folder, but not a Zarr store. Name a store or a SEG-Y file, "
         f"or several files with a pattern such as '{location}/*.sgy'."

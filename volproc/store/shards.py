@@ -53,17 +53,12 @@ class ShardedArray:
     def _per_shard(self) -> tuple[int, ...]:
         return tuple(shard // chunk for shard, chunk in zip(self.shard, self.chunk, strict=True))
 
-    def _file(self, position: Sequence[int]) -> Location:
-        return self.location / "/".join(["c", *map(str, position)])
+    def _key(self, position: Sequence[int]) -> str:
+        return "/".join(["c", *map(str, position)])
 
-    def write(self, region: Region, values: np.ndarray) -> int:
-        """Write the whole shards that make up `region`, and return their size in bytes."""
-        size = 0
-        for position, _, part in _cells(region, self.shard):
-            parts = self._encode(values[part])
-            self._file(position).write(parts)
-            size += sum(map(len, parts))
-        return size
+    def encoded(self, region: Region, values: np.ndarray) -> dict[str, list[bytes]]:
+        """By key, the whole shards that make up `region`."""
+        return {self._key(position): self._encode(values[part]) for position, _, part in _cells(region, self.shard)}
 
     def _encode(self, values: np.ndarray) -> list[bytes]:
         index = np.full((*self._per_shard, 2), _ABSENT, "<u8")
@@ -83,12 +78,15 @@ class ShardedArray:
 
     def read(self, region: Region) -> np.ndarray:
         out = np.empty([part.stop - part.start for part in region], self.dtype)
-        for position, inside, part in _cells(region, self.shard):
-            file = self._file(position)
+
+        def decode(cell: tuple[tuple[int, ...], Region, Region]) -> None:
+            file = self.location / self._key(cell[0])
             try:
-                self._decode(file, inside, out[part])
+                self._decode(file, cell[1], out[cell[2]])
             except FileNotFoundError:
                 raise _damaged(file, "is missing") from None
+
+        self.location.each(decode, _cells(region, self.shard))
         return out
 
     def _decode(self, file: Location, region: Region, out: np.ndarray) -> None:
@@ -147,4 +145,6 @@ def _verified(file: Location, data: bytes, start: int = 0, stop: int | None = No
 
 
 def _damaged(file: Location, fault: str) -> VolprocError:
-    return VolprocError(f"The shard {file} {fault}, so the store is damaged. Copy or compute the store again.")
+    return VolprocError(
+        f"The shard {file} {fault}, so the store is damaged. Run the job that made it again with --resume."
+    )

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import os
 from collections import Counter
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 import xarray as xr
@@ -14,6 +12,7 @@ from volproc.model.errors import VolprocError
 from volproc.model.grid import Arrays, Grid, Window
 from volproc.segy.fields import KEYS
 from volproc.segy.layout import swap_trace_pairs
+from volproc.segy.writing.destination import Batches, Pieces, SharedFile
 from volproc.segy.writing.target import Target
 from volproc.segy.writing.trace_headers import LABEL_NAMES, trace_headers
 
@@ -22,17 +21,24 @@ POSITION = "position_in_file"
 _BATCH_BYTES = 4 * 2**20
 
 
+def piece_name(window: Window) -> str:
+    return "-".join(["traces", *(str(part.start) for part in window.values())])
+
+
 @dataclass(frozen=True)
 class TraceWriter:
     grid: Grid
     target: Target
-    path: str
-    start: int
+    destination: SharedFile | Pieces
 
     def __call__(self, window: Window, arrays: Arrays) -> Counter[str]:
         """Returns counts of what could not be written as it was. Writing a tile again is harmless."""
-        grid, target = self.grid, self.target
         notes: Counter[str] = Counter()
+        self.destination.write(piece_name(window), self._batches(window, arrays, notes))
+        return notes
+
+    def _batches(self, window: Window, arrays: Arrays, notes: Counter[str]) -> Batches:
+        grid, target = self.grid, self.target
         samples = self._rows(grid.main, window, arrays)
         positions = self._rows(POSITION, window, arrays)
         raw = self._rows("header", window, arrays) if target.origin else None
@@ -40,28 +46,15 @@ class TraceWriter:
         notes["left out"] = int(np.nan_to_num(samples[positions < 0]).any(axis=1).sum())
         order = np.flatnonzero(positions >= 0)
         order = order[np.argsort(positions[order], kind="stable")]
-        length = target.trace_bytes(grid)
-        try:
-            descriptor = os.open(self.path, os.O_WRONLY | getattr(os, "O_BINARY", 0))
-        except FileNotFoundError:
-            raise VolprocError(
-                f"A worker cannot see {os.path.dirname(self.path)}. Export to a folder that all workers share."
-            ) from None
-        with open(descriptor, "wb") as file:
-            for batch in np.array_split(order, len(order) * length // _BATCH_BYTES + 1):
-                if not len(batch):
-                    continue
+        for batch in np.array_split(order, len(order) * target.trace_bytes(grid) // _BATCH_BYTES + 1):
+            if len(batch):
                 own = {name: values[batch] for name, values in labels.items()}
                 data = self._encoded(samples[batch], own, notes)
                 headers = trace_headers(grid, target, None if raw is None else raw[batch], own, positions[batch], notes)
                 rows = np.hstack([headers, data])
                 if target.endian == "pairs":
                     rows = swap_trace_pairs(rows, target.header_bytes, target.format)
-                edges = [0, *(np.flatnonzero(np.diff(positions[batch]) != 1) + 1).tolist(), len(batch)]
-                for low, high in pairwise(edges):
-                    file.seek(self.start + int(positions[batch[low]]) * length)
-                    file.write(rows[low:high].data)
-        return notes
+                yield positions[batch], rows
 
     def _rows(self, name: str, window: Window, arrays: Arrays) -> np.ndarray:
         """A variable with one row for each bin of the tile."""
