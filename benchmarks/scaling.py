@@ -36,9 +36,8 @@ def planning():
     (stage,) = fuse(source, parse_steps(FLOW), 2**31)
     describe([stage])
     graph, _ = graph_of(print, stage, stage.tiles(), "tile")
-    print(
-        f"\nThe flow on 1 TB is planned, and its graph of {len(graph):,} tasks built, in {time.perf_counter() - began:.1f} s."
-    )
+    seconds = time.perf_counter() - began
+    print(f"\nThe flow on 1 TB is planned, and its graph of {len(graph):,} tasks built, in {seconds:.1f} s.")
 
 
 def main():

@@ -103,6 +103,8 @@ def _local_cluster(workers: int) -> Iterator[Client]:
             worker_dashboard_address="127.0.0.1:0",
             scheduler_kwargs={"dashboard": False},
             memory_limit=0,
+            # Ctrl-C reaches every process. The client alone answers it, and stops the workers in good order.
+            preload=["import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"],
             silence_logs=logging.CRITICAL,
         ) as cluster,
         Client(cluster) as client,
