@@ -200,7 +200,9 @@ def test_both_algorithms_migrate_atoms_alike(wavelet):
         for options in ({}, {"atoms": 10}, {"atoms": 10, "algorithm": "scan"})
     )
     assert correlation(found, full) > 0.98 and correlation(found, scanned) > 0.995
-    assert correlation(vp.depth_migration(data, model(), 1), full) < 0.8
+    # One atom takes the strongest event of each trace, and leaves the others out.
+    one = vp.depth_migration(data + shots(events[1]), model(), 1, wavelet=wavelet)
+    assert correlation(one, vp.depth_migration(shots(events[1]), model())) > 0.98
 
 
 def test_each_table_is_made_once_and_few_are_held_at_a_time(monkeypatch):
