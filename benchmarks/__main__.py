@@ -3,12 +3,16 @@ import sys
 
 from benchmarks.common import machine
 
-USUAL = ("noise", "attributes", "imaging", "quality", "memory", "kernels", "shards", "ingest")
-SLOW = ("scaling", "neighbours")
+GROUPS = {
+    "speed": ("limits", "conversion", "kernels", "kirchhoff", "flow", "access"),
+    "science": ("noise", "attributes", "imaging", "quality"),
+    "engine": ("memory", "scaling", "shards", "neighbours"),
+}
+KNOWN = [name for names in GROUPS.values() for name in names]
 
-names = sys.argv[1:] or USUAL
-if unknown := set(names) - {*USUAL, *SLOW}:
-    sys.exit(f"There is no benchmark {min(unknown)}. Choose from: {', '.join(USUAL + SLOW)}.")
+names = [name for asked in sys.argv[1:] or ["speed"] for name in GROUPS.get(asked, [asked])]
+if unknown := set(names) - {*KNOWN}:
+    sys.exit(f"There is no benchmark {min(unknown)}. Choose from: {', '.join([*GROUPS, *KNOWN])}.")
 print(machine())
 for name in names:
     module = importlib.import_module(f"benchmarks.{name}")

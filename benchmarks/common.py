@@ -5,15 +5,20 @@ import platform
 import shutil
 import subprocess
 import sys
+import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from volproc.kernels import ibm
 from volproc.synthetic.cubes import faulted_cube
 
 WORK = Path(__file__).parent / ".work"
+VOLPROC = [sys.executable, "-m", "volproc"]
+FLOW = ("agc window=496", "bandpass corners=[5,10,60,80]", "coherence")
 
 
 def machine():
@@ -34,20 +39,43 @@ def best_times(*functions, rounds=7):
     return times
 
 
+def measured(command):
+    """A command's seconds, and the peak resident MB of all its processes together."""
+    with tempfile.TemporaryFile("w+") as errors:
+        began, peak = time.perf_counter(), 0
+        process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=errors)
+        family, looked = [process], began
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                if time.perf_counter() > looked + 0.5:
+                    family, looked = [process, *process.children(recursive=True)], time.perf_counter()
+                peak = max(peak, sum(member.memory_info().rss for member in family))
+            time.sleep(0.01)
+        seconds = time.perf_counter() - began
+        if process.returncode:
+            errors.seek(0)
+            sys.exit(errors.read())
+    return seconds, peak / 1e6
+
+
 def volproc(*arguments):
-    """Run a command in a process of its own. Returns its seconds and its peak resident MB."""
-    # A child inherits its parent's peak, so a small process starts it and reports on it.
-    watcher = (
-        "import resource, subprocess, sys, time; began = time.perf_counter();"
-        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
-        "print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    )
-    command = [sys.executable, "-c", watcher, sys.executable, "-m", "volproc", *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True)
-    if done.returncode:
-        sys.exit(done.stderr)
-    seconds, peak = map(float, done.stdout.split())
-    return seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6
+    return measured([*VOLPROC, *arguments])
+
+
+def best_runs(*jobs, rounds=3):
+    """For each command and its output, the quickest run. They take turns, and the input is in the page cache."""
+    runs = [[] for _ in jobs]
+    for _ in range(rounds):
+        for (command, output), own in zip(jobs, runs, strict=True):
+            remove(output)
+            os.sync()  # or the job before would still be writing
+            own.append(measured(command))
+    return [min(own) for own in runs]
+
+
+def remove(path):
+    if path is not None and path.exists():
+        shutil.rmtree(path) if path.is_dir() else path.unlink()
 
 
 def fresh_folder(name):
@@ -71,7 +99,7 @@ def write_survey(path, inlines, crosslines, order="inline", samples=1000):
     head = np.zeros(1800, ">u2")
     head[[1608, 1610, 1612, 1627, 1750]] = 4000, samples, 1, 1, 0x0100
     with path.open("wb") as file:
-        file.write(b" " * 3200 + head[1600:].tobytes())
+        file.write("".join(f"C{n:2d}".ljust(80) for n in range(1, 41)).encode("cp037") + head[1600:].tobytes())
         for part in np.array_split(bins, len(bins) // 5000 + 1):
             inline, crossline = np.divmod(part, crosslines)
             words = np.zeros((len(part), 60), ">i4")

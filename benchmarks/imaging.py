@@ -66,15 +66,21 @@ def layered():
     return model, model.copy(data=sum(ricker((2000 * (z - depth) / model).T.values, 25) for depth in relief))
 
 
-def pursuing(name, model, image, sources):
-    data = vp.depth_modelling(image, model, sources=list(sources), offsets=list(range(-1200, 1201, 20)), length=3400)
-    counts, make, made = (5, 10, 20, 50), Isochrons.tables, {}
+def tables_kept():
+    """Leaves the eikonal solver out of every run but the first."""
+    make, made = Isochrons.tables, {}
 
     def remembered(self, positions):
         key = (self.is_sorted, *positions)
         return made[key] if key in made else made.setdefault(key, make(self, positions))
 
-    with mock.patch.object(Isochrons, "tables", remembered):  # like the thesis, leave the eikonal solver out
+    return mock.patch.object(Isochrons, "tables", remembered)
+
+
+def pursuing(name, model, image, sources):
+    data = vp.depth_modelling(image, model, sources=list(sources), offsets=list(range(-1200, 1201, 20)), length=3400)
+    counts = (5, 10, 20, 50)
+    with tables_kept():  # as in the thesis
         runs = [lambda atoms=atoms: vp.depth_migration(data, model, atoms) for atoms in (None, *counts)]
         full, *images = (run() for run in runs)
         dense, *times = best_times(*runs, rounds=2)

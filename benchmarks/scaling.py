@@ -6,13 +6,11 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from benchmarks.common import fresh_folder, table, volproc, write_survey
+from benchmarks.common import FLOW, fresh_folder, table, volproc, write_survey
 from volproc.flow.plan import describe, fuse
 from volproc.flow.steps import parse_steps
 from volproc.jobs.tasks import graph_of
 from volproc.model.grid import Field, Grid
-
-FLOW = ("agc", "bandpass corners=[5,10,60,80]", "coherence")
 
 
 def jobs(shape, order):

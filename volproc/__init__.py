@@ -40,9 +40,8 @@ def __getattr__(name: str) -> _Any:
         return __dir__()
     # A subpackage that is not yet imported is asked for here first.
     if not name.startswith("_") and not _find_spec(f"volproc.{name}"):
-        operators = _import("volproc.operators").declared()
-        if name in operators:
-            return operators[name].function
+        if found := _import("volproc.operators").lookup(name):
+            return found.function
         hint = _import("volproc.model.errors").suggest(name, __dir__())
         raise AttributeError(f"volproc has no {name!r}. {hint}")
     raise AttributeError(f"module 'volproc' has no attribute {name!r}")

@@ -59,8 +59,8 @@ def test_the_report_and_its_json(cli, rotated):
 def test_a_large_file_is_sampled_and_says_so(cli, tmp_path, monkeypatch):
     path = write_segy(tmp_path / "in.sgy", np.ones((30_000, 2)), grid_keys(range(1, 601), range(1, 51)))
     monkeypatch.setattr(describe, "_MOST_TRACES", 3000)
-    asked, read_ranges = [], Location.read_ranges
-    monkeypatch.setattr(Location, "read_ranges", lambda self, ranges: asked.extend(ranges) or read_ranges(self, ranges))
+    asked, read_joined = [], Location.read_joined
+    monkeypatch.setattr(Location, "read_joined", lambda self, ranges: asked.extend(ranges) or read_joined(self, ranges))
     printed = cli("info", path)
     assert all(part in printed for part in ("Sampled: 2,944 of 30,000", "3-D stack", "1 to 600 in steps of 1"))
     assert sum(stop - start for start, stop in asked) < 0.2 * path.stat().st_size

@@ -37,7 +37,7 @@ class Accessor:
 
         if name in _FUNCTIONS:
             return MethodType(getattr(import_module(f"volproc.api.{_FUNCTIONS[name]}"), name), self._data)
-        if name not in operators.declared():
+        if operators.lookup(name) is None:
             raise AttributeError(f"There is no operator {name!r}. {suggest(name, dir(self))}")
         return MethodType(operators.find(name).function, self._data)
 

@@ -12,8 +12,8 @@ from volproc.model.grid import VERTICAL_UNITS
 from volproc.model.location import Location, PathLike
 from volproc.segy.describe import describe, describe_axis
 from volproc.segy.options import ReadOptions
+from volproc.store.codec import Compressor
 from volproc.store.reader import open_store
-from volproc.store.shards import compress
 
 _CHUNK_TRACES, _CHUNK_SAMPLES = 256, 128
 
@@ -28,8 +28,8 @@ def info(path: PathLike, *, storage_options: Mapping[str, Any] | None = None, **
     for first in range(0, len(samples), _CHUNK_TRACES):
         rows = slice(first, first + _CHUNK_TRACES)
         blocks = np.array_split(samples[rows], -(-samples.shape[1] // _CHUNK_SAMPLES), axis=1)
-        packed += sum(len(compress(np.ascontiguousarray(block), 4)) for block in blocks)
-        packed += len(compress(np.ascontiguousarray(headers[rows]), 240))
+        packed += sum(len(Compressor(4, block.nbytes)(np.ascontiguousarray(block))) for block in blocks)
+        packed += len(Compressor(240, headers[rows].nbytes)(np.ascontiguousarray(headers[rows])))
     return facts | {"store_bytes": round(packed / len(samples) * facts["traces"])}
 
 

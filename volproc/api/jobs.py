@@ -7,8 +7,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
-from volproc.api.writing import SEGY_SUFFIXES, check_export_path, export_to, one_variable
-from volproc.engine.opening import open_lazily
+from volproc.api.exporting import SEGY_SUFFIXES, check_export_path, export_to, one_variable
 from volproc.flow.plan import Plan, describe, fuse, summary
 from volproc.flow.running import Flow
 from volproc.flow.steps import Call, StepSpec, parse_steps, read_flow
@@ -169,7 +168,7 @@ def _to_file(source: Source, calls: Sequence[Call], target: Location, resources:
         check_exportable(flow.stages[-1].stage.after)
         flow.run(store, writing.overwrite or not writing.resume, writing.resume)
         source = open_store(store)
-    traces = export_to(open_lazily(source), target, **options, overwrite=writing.overwrite, resources=resources)
+    traces = export_to(source, target, **options, overwrite=writing.overwrite, resources=resources)
     if calls:
         store.remove()
     return f"{summary(source.grid)}; {plural(traces, 'trace')}"

@@ -39,7 +39,7 @@ def info(path: str, as_json: bool, **reading: Any) -> None:
 @shared.reading
 def ingest(inputs: tuple[str, ...], output: str, **options: Any) -> None:
     """Convert SEG-Y or SU, in one file or many, to a store."""
-    from volproc.api.writing import SEGY_SUFFIXES
+    from volproc.api.exporting import SEGY_SUFFIXES
 
     # With a pattern and a forgotten OUT, the last input would stand here.
     if output.lower().endswith(SEGY_SUFFIXES):

@@ -14,6 +14,7 @@ from typing import Any
 import click
 
 from volproc.cli.commands import volproc
+from volproc.cli.process import tune
 from volproc.model.errors import JobInterrupted, VolprocError, VolprocWarning
 from volproc.model.remote import without_secrets
 
@@ -22,6 +23,7 @@ _TEMPORARY = 75
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    tune()
     # A batch system's SIGTERM gets the same clean-up as Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if not os.getenv("VOLPROC_DEBUG"):

@@ -107,7 +107,7 @@ class Spill:
     def _records(self, file: Location, rows: np.ndarray) -> np.ndarray:
         record, edges = self._record, [0, *(np.flatnonzero(np.diff(rows) != 1) + 1), len(rows)]
         runs = [(int(rows[low]), int(rows[high - 1]) + 1) for low, high in pairwise(edges)]
-        raw = b"".join(file.read_ranges([(low * record.itemsize, high * record.itemsize) for low, high in runs]))
+        raw = file.read_joined([(low * record.itemsize, high * record.itemsize) for low, high in runs])
         if len(raw) != len(rows) * record.itemsize:
             raise VolprocError(f"The temporary file {file} is cut short. Run the job again with --resume.")
         return np.frombuffer(raw, record)

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from volproc.engine.blocks import existing_edges, map_tiles
-from volproc.engine.opening import open_lazily
+from volproc.engine.opening import natural_tiling, open_lazily
 from volproc.engine.stage import Stage
 from volproc.engine.summing import Summation, sum_lazily
 from volproc.engine.tiling import TILE_BYTES, Tiling, choose_tiling
@@ -82,8 +82,18 @@ def regular_tiling(dataset: xr.Dataset, stage: Stage, budget: float = np.inf) ->
     """The data's own chunks if they make good shards, which spares a rechunk."""
     edges = existing_edges(dataset, stage.before.bulk, stage)
     own = Tiling(stage, {dim: edges[dim][1] for dim in stage.cuttable if dim in edges})
-    quanta = chunk_lengths(stage.before, stage.cuttable)
-    fits = TILE_BYTES / 8 <= own.tile_bytes <= 2 * TILE_BYTES and own.memory <= budget
-    if fits and all(own.edges(dim) == edges[dim] and n % quanta[dim] == 0 for dim, n in own.lengths.items()):
-        return own
-    return choose_tiling(stage, budget)
+    is_regular = all(own.edges(dim) == edges[dim] for dim in own.lengths)
+    return own if is_regular and _is_good(own, budget) else choose_tiling(stage, budget)
+
+
+def source_tiling(source: Source, stage: Stage, budget: float) -> Tiling:
+    """Likewise, for a source's own chunks."""
+    lengths = natural_tiling(source).lengths
+    own = Tiling(stage, {dim: lengths[dim] for dim in stage.cuttable if dim in lengths})
+    return own if _is_good(own, budget) else choose_tiling(stage, budget, source.cut_cost)
+
+
+def _is_good(tiling: Tiling, budget: float) -> bool:
+    quanta = chunk_lengths(tiling.stage.before, tiling.stage.cuttable)
+    fits = TILE_BYTES / 8 <= tiling.tile_bytes <= 2 * TILE_BYTES and tiling.memory <= budget
+    return fits and all(n % quanta[dim] == 0 for dim, n in tiling.lengths.items())

@@ -91,7 +91,8 @@ def _run(graph: Mapping[Any, Any], keys: list[Any], label: str) -> list[Any]:
 def _run_here(graph: Mapping[Any, Any], keys: list[Any], advance: Callable[[], None]) -> list[Any]:
     from dask.callbacks import Callback
 
-    wanted, get = set(keys), get_scheduler() or dask.threaded.get
+    # Asking Dask imports `distributed`, which is slow.
+    wanted, get = set(keys), get_scheduler() if dask.config.get("scheduler", None) else dask.threaded.get
 
     def after_task(key: Any, *_: Any) -> None:
         if key in wanted:

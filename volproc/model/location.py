@@ -13,6 +13,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import fsspec
+import numpy as np
 from fsspec.implementations.local import LocalFileSystem
 
 from volproc.model.errors import VolprocError
@@ -144,6 +145,17 @@ class Location:
             for start, stop in ranges:
                 file.seek(start)
                 yield file.read(stop - start)
+
+    def read_joined(self, ranges: Sequence[tuple[int, int]]) -> np.ndarray:
+        """The ranges one after another, which fall short where the file does. From a disk, they are not copied."""
+        if not self.is_local:
+            return np.frombuffer(b"".join(self.read_ranges(ranges)), np.uint8)
+        out, filled = np.empty(sum(stop - start for start, stop in ranges), np.uint8), 0
+        with open(self.path, "rb") as file:
+            for start, stop in ranges:
+                file.seek(start)
+                filled += file.readinto(out.data[filled : filled + stop - start])
+        return out[:filled]
 
     def each(self, function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
         """A function that waits on this storage, for each item. Over a network, the waits overlap."""

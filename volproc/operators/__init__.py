@@ -3,6 +3,7 @@
 import importlib
 import pkgutil
 from functools import cache
+from pathlib import Path
 
 from volproc.engine.declaration import Operator, registry
 from volproc.model.errors import VolprocError, suggest
@@ -20,8 +21,15 @@ def declared() -> dict[str, Operator]:
     return dict(sorted(registry.items()))
 
 
+def lookup(name: str) -> Operator | None:
+    """Most operators have a module of their own name. Importing all the others would take a second."""
+    for folder in () if name in registry or not name.isidentifier() else pkgutil.iter_modules(__path__):
+        if folder.ispkg and Path(__path__[0], folder.name, f"{name}.py").exists():
+            importlib.import_module(f"{__name__}.{folder.name}.{name}")
+    return registry.get(name) or declared().get(name)
+
+
 def find(name: str) -> Operator:
-    known = declared()
-    if name not in known:
-        raise VolprocError(f"There is no operator {name!r}. {suggest(name, known)}")
-    return known[name]
+    if (found := lookup(name)) is None:
+        raise VolprocError(f"There is no operator {name!r}. {suggest(name, declared())}")
+    return found

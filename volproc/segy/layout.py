@@ -78,8 +78,7 @@ class Layout:
 
     def read_runs(self, runs: Sequence[tuple[int, int]]) -> np.ndarray:
         """The traces of each (first, stop) run, as rows of bytes."""
-        parts = self.location.read_ranges([(self.offset(first), self.offset(stop)) for first, stop in runs])
-        data = np.frombuffer(b"".join(parts), np.uint8)
+        data = self.location.read_joined([(self.offset(first), self.offset(stop)) for first, stop in runs])
         if len(data) != self.trace_bytes * sum(stop - first for first, stop in runs):
             raise VolprocError(f"{self.location} has become shorter since it was opened. Open it again.")
         rows = data.reshape(-1, self.trace_bytes)

@@ -12,7 +12,7 @@ from zarr.codecs import BloscCodec, Crc32cCodec
 
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Grid
-from volproc.store import shards
+from volproc.store import codec, shards
 from volproc.store.layout import FORMAT_VERSION, RECORDS, ROOT, UNFINISHED, VERSION_ATTR
 
 
@@ -37,10 +37,10 @@ def documents(grid: Grid, arrays: Mapping[str, shards.ShardedArray]) -> dict[str
         for name, array in arrays.items():
             blosc = BloscCodec(
                 cname="zstd",
-                clevel=shards.LEVEL,
+                clevel=codec.LEVEL,
                 shuffle="shuffle",
                 typesize=array.typesize,
-                blocksize=shards.BLOCK_BYTES,
+                blocksize=codec.BLOCK_BYTES,
             )
             group.create_array(
                 name,

@@ -13,20 +13,13 @@ from dataclasses import dataclass
 
 import google_crc32c
 import numpy as np
-from numcodecs import blosc
 
 from volproc.model.errors import VolprocError
 from volproc.model.location import Location
-
-COMPRESSOR = "zstd"
-LEVEL = 1
-BLOCK_BYTES = 2**20
+from volproc.store.codec import Compressor, decompress
 
 _ABSENT = 2**64 - 1
 _LARGEST_READ = 8 * 2**20
-
-# Dask supplies the threads.
-blosc.use_threads = False
 
 Region = tuple[slice, ...]
 
@@ -63,13 +56,13 @@ class ShardedArray:
     def _encode(self, values: np.ndarray) -> list[bytes]:
         index = np.full((*self._per_shard, 2), _ABSENT, "<u8")
         buffer = np.empty(self.chunk, self.dtype)
-        parts, offset = [], 0
+        parts, offset, compress = [], 0, Compressor(self.typesize, buffer.nbytes)
         for position, inside, part in _cells(tuple(slice(0, n) for n in values.shape), self.chunk):
             piece = values[part]
             if piece.shape != self.chunk:
                 buffer.fill(self.fill)
             buffer[inside] = piece
-            packed = compress(buffer, self.typesize)
+            packed = compress(buffer)
             parts += [packed, _checksum(packed)]
             index[position] = offset, len(packed) + 4
             offset += len(packed) + 4
@@ -109,12 +102,8 @@ class ShardedArray:
         ranges = [(items[0][0], items[-1][1]) for items in reads]
         for items, (first, _), data in zip(reads, ranges, file.read_ranges(ranges), strict=True):
             for start, stop, inside, part in items:
-                blosc.decompress(_verified(file, data, start - first, stop - first), buffer)
+                decompress(_verified(file, data, start - first, stop - first), buffer)
                 out[part] = buffer[inside]
-
-
-def compress(values: np.ndarray, typesize: int) -> bytes:
-    return bytes(blosc.compress(values, COMPRESSOR.encode(), LEVEL, blosc.SHUFFLE, BLOCK_BYTES, typesize))
 
 
 def _cells(region: Region, cell: Sequence[int]) -> Iterator[tuple[tuple[int, ...], Region, Region]]:

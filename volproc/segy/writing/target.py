@@ -6,7 +6,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import xarray as xr
 
 from volproc.model import history
 from volproc.model.errors import VolprocError, suggest
@@ -102,7 +101,7 @@ def choose_target(
     return Target(kind, endian, sample_format, traces, header_bytes, origin.metres_per_unit, origin, verbatim)
 
 
-def trace_positions(dataset: xr.Dataset, grid: Grid) -> tuple[np.ndarray, bool]:
+def trace_positions(grid: Grid) -> tuple[np.ndarray, bool]:
     """Each bin's place in the new file, or ABSENT, and whether that is the original file's order.
 
     The original order holds until the user reorders, repeats or adds traces. Then the array's order does.
@@ -110,9 +109,7 @@ def trace_positions(dataset: xr.Dataset, grid: Grid) -> tuple[np.ndarray, bool]:
     shape = {dim: grid.sizes[dim] for dim in grid.trace_dims}
     if "trace_index" not in grid.fields:
         return np.arange(math.prod(shape.values())).reshape(tuple(shape.values())), False
-    known = xr.Dataset({name: dataset.variables[name] for name in ("trace_index", "live") if name in grid.fields})
-    known = known.compute()
-    spread = {name: item.set_dims(shape).transpose(*shape).values for name, item in known.variables.items()}
+    spread = grid.read([name for name in ("trace_index", "live") if name in grid.fields])
     index = spread["trace_index"]
     had_trace = index >= 0
     present = had_trace | (spread["live"] == 1) if "live" in spread else had_trace

@@ -18,7 +18,7 @@ from volproc.segy.writing.trace_headers import LABEL_NAMES, trace_headers
 
 POSITION = "position_in_file"
 
-_BATCH_BYTES = 4 * 2**20
+_BATCH_BYTES = 8 * 2**20
 
 
 def piece_name(window: Window) -> str:
@@ -90,8 +90,8 @@ class TraceWriter:
         sample_format = self.target.format
         with np.errstate(over="ignore"):
             samples = samples.astype(np.float32, copy=False)
-        missing = np.isnan(samples)
-        if missing.any() and not (self.target.verbatim and sample_format.kind == "f"):
+        if np.isnan(samples.min()) and not (self.target.verbatim and sample_format.kind == "f"):
+            missing = np.isnan(samples)
             empty = missing.all(axis=1)
             labels["live"] = labels["live"] & ~empty
             samples[empty] = 0
