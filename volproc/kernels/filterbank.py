@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from volproc.kernels.columns import combine
+from volproc.kernels.columns import combine, combine_twice
 from volproc.kernels.compiled import compiled, inlined
 from volproc.kernels.edges import Mode, extended, source_of, with_length
-from volproc.kernels.lanes import LANES, add_scaled, evens_and_odds, interleaved, load, prefetch, store, zeros
+from volproc.kernels.lanes import LANES, evens_and_odds, interleaved, load, zeros
 from volproc.kernels.rows import as_flat, copy
+from volproc.kernels.vectors import prefetch, store
 from volproc.kernels.wavelets import Wavelet
 
 Pair = tuple[np.ndarray, np.ndarray]
@@ -27,17 +28,19 @@ def lead(bank: Wavelet, mode: Mode) -> int:
 
 
 def split(values: np.ndarray, axis: int, bank: Wavelet, mode: Mode, out: Pair | None = None) -> Pair:
-    """The low and the high channel, as PyWavelets' `dwt` gives them. `out` must be contiguous."""
+    """The low and the high channel, as PyWavelets' `dwt` gives them. `out` must be contiguous.
+
+    Along the axis, it may be shorter.
+    """
     count, early = values.shape[axis], lead(bank, mode)
-    kept = halved(count, bank, mode)
+    kept = halved(count, bank, mode) if out is None else out[0].shape[axis]
     shape = with_length(values.shape, axis, kept)
     low, high = out or (np.empty(shape, np.float32), np.empty(shape, np.float32))
     if mode == "periodization" and count % 2:
         values, count = extended(values, axis, 0, count + 1, "symmetric"), count + 1
     if axis != -1:
         sources = source_of(2 * np.arange(kept)[:, None] + np.arange(bank.length) - early, count, mode)
-        for taps, channel in zip(bank.analysis, (low, high), strict=True):
-            combine([values], axis, sources, taps, channel)
+        combine_twice(values, axis, sources, bank.analysis, (low, high))
         return low, high
     if mode != "zero":
         values, early = extended(values, axis, -early, 2 * kept + bank.length - 2 - early, mode), 0
@@ -111,16 +114,17 @@ def _split(
                 prefetch(flat, (row + group) * count + 2 * i)
                 prefetch(flat, (row + group) * count + 2 * i + LANES)
                 prefetch(high, row * kept + i + _AHEAD)
-                lows, highs = zeros(), zeros()
+                # Four sums, since a multiply-add takes four cycles to reach the next.
+                lows, highs, odd_lows, odd_highs = zeros(), zeros(), zeros(), zeros()
                 for k in range(pairs):
                     evens = load(even, start + i + k)
-                    lows = add_scaled(lows, taps[0, 2 * k], evens)
-                    highs = add_scaled(highs, taps[1, 2 * k], evens)
+                    lows += taps[0, 2 * k] * evens
+                    highs += taps[1, 2 * k] * evens
                     odds = load(odd, start + i + k)
-                    lows = add_scaled(lows, taps[0, 2 * k + 1], odds)
-                    highs = add_scaled(highs, taps[1, 2 * k + 1], odds)
-                _put(low, row * kept + i, lows, spare)
-                _put(high, row * kept + i, highs, spare)
+                    odd_lows += taps[0, 2 * k + 1] * odds
+                    odd_highs += taps[1, 2 * k + 1] * odds
+                _put(low, row * kept + i, lows + odd_lows, spare)
+                _put(high, row * kept + i, highs + odd_highs, spare)
 
 
 @inlined
@@ -162,15 +166,16 @@ def _merge_rows(
     for row in range(rows):
         for i in range(0, (count + 1) // 2, LANES):
             prefetch(high, row * kept + i + _AHEAD)
-            evens, odds = zeros(), zeros()
+            evens, odds, high_evens, high_odds = zeros(), zeros(), zeros(), zeros()
             for k in range(taps.shape[1] // 2):
                 lows = load(low, row * kept + i + k)
-                evens = add_scaled(evens, taps[0, 2 * k + 1], lows)
-                odds = add_scaled(odds, taps[0, 2 * k], lows)
+                evens += taps[0, 2 * k + 1] * lows
+                odds += taps[0, 2 * k] * lows
                 highs = load(high, row * kept + i + k)
-                evens = add_scaled(evens, taps[1, 2 * k + 1], highs)
-                odds = add_scaled(odds, taps[1, 2 * k], highs)
-            store(witness, 0, add_scaled(load(witness, 0), np.float32(0), evens))
+                high_evens += taps[1, 2 * k + 1] * highs
+                high_odds += taps[1, 2 * k] * highs
+            evens, odds = evens + high_evens, odds + high_odds
+            store(witness, 0, load(witness, 0) + np.float32(0) * evens)
             first, second = interleaved(evens, odds)
             _put(out, row * count + 2 * i, first, spare)
             _put(out, row * count + 2 * i + LANES, second, spare)

@@ -4,8 +4,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from volproc.kernels.compiled import inlined
-from volproc.kernels.lanes import LANES, load, store
+from volproc.kernels.compiled import compiled, inlined
+from volproc.kernels.lanes import LANES, load
+from volproc.kernels.vectors import store
 
 
 def as_rows(values: np.ndarray) -> np.ndarray:
@@ -42,6 +43,23 @@ def read_only(values: np.ndarray) -> np.ndarray:
     view = values.view()
     view.flags.writeable = False
     return view
+
+
+def shift_rows(rows: np.ndarray, shift: int, wraps: bool, out: np.ndarray) -> None:
+    """out[:, i] = rows[:, i - shift]. Beyond their ends the rows are zero, or wrap round within one length."""
+    _shift(read_only(np.ascontiguousarray(rows)), shift % rows.shape[1] if wraps else shift, wraps, out)
+
+
+@compiled
+def _shift(rows: np.ndarray, shift: int, wraps: bool, out: np.ndarray) -> None:
+    length, count = rows.shape[1], out.shape[1]
+    low, high = min(max(shift, 0), count), max(min(length + shift, count), 0)
+    for row in range(len(rows)):
+        copy(rows, row * length + low - shift, out, row * count + low, high - low)
+        for i in range(low):
+            out[row, i] = rows[row, length - shift + i] if wraps else 0
+        for i in range(high, count):
+            out[row, i] = 0
 
 
 @inlined

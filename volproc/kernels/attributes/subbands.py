@@ -56,14 +56,7 @@ class Subbands:
     def _lateral(self) -> list[list[Wavelet]]:
         """The banks of each level: a real and an imaginary one, or one for both parts."""
         transform = ComplexTransform(self.kind, wavelet("sym2"), 7, LATERAL_LEVELS, (-1,))
-        if self.kind == "iterated":
-            return [transform.banks] * LATERAL_LEVELS
-        (bank,) = transform.banks
-        pairs = [
-            [np.append(np.convolve(taps, part), 0) for taps in (bank.dec_lo, bank.dec_hi)]
-            for part in transform.projection
-        ]
-        return [[Wavelet(low, high, low, high) for low, high in pairs], [bank]]
+        return [transform.first_banks, *[transform.banks] * (LATERAL_LEVELS - 1)]
 
     @property
     def reach(self) -> int:

@@ -13,7 +13,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from volproc.kernels.compiled import compiled, inlined
 from volproc.kernels.imaging.shaping import Shaping, fade, flush, new_queue, place, push
-from volproc.kernels.imaging.vectors import (
+from volproc.kernels.vectors import (
     WIDTH,
     Vector,
     bits_below,

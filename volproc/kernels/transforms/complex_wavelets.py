@@ -6,6 +6,7 @@ the spectrum in which the last axis's frequency is positive.
 """
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,13 +15,18 @@ from typing import Literal
 import numpy as np
 
 from volproc.kernels.compiled import compiled
-from volproc.kernels.edges import resized
+from volproc.kernels.edges import resized, with_length
 from volproc.kernels.filterbank import split
 from volproc.kernels.fir import convolve
-from volproc.kernels.rows import as_flat
+from volproc.kernels.lanes import LANES, interleaved, load, zeros
+from volproc.kernels.rows import as_flat, batches
 from volproc.kernels.transforms import decimated, hardy
 from volproc.kernels.transforms.decimated import Bands, letters
+from volproc.kernels.vectors import store
 from volproc.kernels.wavelets import Wavelet
+
+_SLAB_SAMPLES = 2**15
+_MIXED = 16 * LANES
 
 
 def quadrants(axes: int) -> list[tuple[int, ...]]:
@@ -83,45 +89,57 @@ class ComplexTransform:
         mixing = np.array([[np.prod(np.power(unit, part)) for part in parts] for unit in units]).round()
         return np.asarray(mixing / np.sqrt(len(units)) if self._growth else mixing)
 
+    @cached_property
+    def first_banks(self) -> list[Wavelet]:
+        """A real and an imaginary bank for the first level. The projection is part of their filters."""
+        if not self._growth:
+            return self.banks
+        pairs = [
+            [np.append(np.convolve(taps, part), 0) for taps in (self.banks[0].dec_lo, self.banks[0].dec_hi)]
+            for part in self.projection
+        ]
+        return [Wavelet(low, high, low, high) for low, high in pairs]
+
     def forward(self, samples: np.ndarray) -> Bands:
-        low, *details = letters(len(self.axes))
-        inputs = self._projected(samples) if self._growth else [samples]
-        out = {}
+        inputs, shape = [samples], list(samples.shape)
+        out: Bands = {}
         for level in range(1, self.levels + 1):
-            components = [bands for values in inputs for bands in self._components(values)]
-            out[f"d{level}"] = self._mixed(components, details)
-            # The iterated transform goes on from the real approximation alone.
-            inputs = [bands[low] for bands in components[: len(inputs)]]
-        return out | {f"a{self.levels}": self._mixed(components, [low])}
+            for axis in self.axes:
+                shape[axis] = self.lengths(samples.shape[axis])[level]
+            inputs, found = self._level(inputs, level, shape)
+            out |= found
+        return out
 
-    def _projected(self, samples: np.ndarray) -> list[np.ndarray]:
-        parts = [samples]
-        for axis in self.axes:
-            count = samples.shape[axis] + self._growth
-            parts = [convolve(part, axis, taps, 0, count) for part in parts for taps in self.projection]
-        return parts
+    def _level(self, inputs: list[np.ndarray], level: int, shape: list[int]) -> tuple[list[np.ndarray], Bands]:
+        """The approximations that the next level starts from, and this one's results."""
+        banks, is_last = self.banks if level > 1 else self.first_banks, level == self.levels
+        low, *details = letters(len(self.axes))
+        words = {f"d{level}": details} | ({f"a{level}": [low]} if is_last else {})
+        out = {name: np.empty((len(own), len(self._mixing), *shape), np.complex64) for name, own in words.items()}
+        # The iterated transform goes on from the real approximation alone.
+        lows = [] if is_last else list(np.empty((2 ** len(self.axes) if self._growth else 1, *shape), np.float32))
+        # After the first axis, a slab at a time goes through the others and is mixed, while it is in cache.
+        is_cut = self.axes[0] == -len(shape)
+        whole = _split_all([{"": values} for values in inputs], self.axes[:is_cut], banks, shape)
+        for slab in batches(shape[0], math.prod(shape[1:]), _SLAB_SAMPLES):
+            parts = [{word: band[slab] for word, band in bands.items()} for bands in whole]
+            components = _split_all(parts, self.axes[is_cut:], banks, shape)
+            for name, own in words.items():
+                for word, target in zip(
+                    own, out[name].view(np.float32).reshape(len(own), len(self._mixing), -1), strict=True
+                ):
+                    start = 2 * slab.start * math.prod(shape[1:])
+                    _mix(tuple(as_flat(bands[word]) for bands in components), *self._terms, target, start)
+            for target, bands in zip(lows, components, strict=False):
+                target[slab] = bands[low]
+        return lows, {name: values.reshape(-1, *shape) for name, values in out.items()}
 
-    def _components(self, values: np.ndarray) -> list[Bands]:
-        components = [{"": values}]
-        for axis in self.axes:
-            components = [
-                {
-                    word + letter: channel
-                    for word, band in bands.items()
-                    for letter, channel in zip("ad", split(band, axis, bank, "zero"), strict=True)
-                }
-                for bands in components
-                for bank in self.banks
-            ]
-        return components
-
-    def _mixed(self, components: list[Bands], words: Sequence[str]) -> np.ndarray:
-        shape = components[0][words[0]].shape
-        out = np.empty((len(words), len(self._mixing), *shape), np.complex64)
-        for word, target in zip(words, out, strict=True):
-            parts = tuple(as_flat(bands[word]) for bands in components)
-            _mix(parts, self._mixing.astype(np.complex64), target.view(np.float32).reshape(len(target), -1))
-        return out.reshape(-1, *shape)
+    @cached_property
+    def _terms(self) -> tuple[np.ndarray, np.ndarray]:
+        """For the real and the imaginary part, its components and their weights in each quadrant."""
+        parts = self._mixing.real, self._mixing.imag
+        used = np.array([np.flatnonzero(part[0]) for part in parts])
+        return used, np.ascontiguousarray([part[:, own] for part, own in zip(parts, used, strict=True)], np.float32)
 
     def inverse(self, coefficients: Mapping[str, np.ndarray], counts: Sequence[int]) -> np.ndarray:
         """From complex coefficients or, for the iterated transform, their real parts."""
@@ -152,20 +170,38 @@ class ComplexTransform:
         return decimated.reconstruct(bands, self.axes, self.banks[0], self.levels, "zero", counts)
 
 
+def _split_all(components: list[Bands], axes: Sequence[int], banks: list[Wavelet], shape: Sequence[int]) -> list[Bands]:
+    """Every band by every bank along each axis, which gets its length in `shape`."""
+    for axis in axes:
+        parents, components = components, []
+        for bands, bank in itertools.product(parents, banks):
+            components.append(found := {})
+            for word, band in bands.items():
+                low, high = np.empty((2, *with_length(band.shape, axis, shape[axis])), np.float32)
+                found[word + "a"], found[word + "d"] = split(band, axis, bank, "zero", (low, high))
+    return components
+
+
 @compiled
-def _mix(components: tuple[np.ndarray, ...], mixing: np.ndarray, out: np.ndarray) -> None:
-    """out[q] = the sum over c of mixing[q, c] * components[c], as interleaved real and imaginary parts."""
-    total = np.empty((2, 1024), np.float32)
-    for first in range(0, len(components[0]), 1024):
-        count = min(1024, len(components[0]) - first)
+def _mix(
+    components: tuple[np.ndarray, ...], used: np.ndarray, weights: np.ndarray, out: np.ndarray, start: int
+) -> None:
+    """Each quadrant's sums of components, as interleaved real and imaginary parts from `start` on."""
+    count = len(components[0])
+    for first in range(0, count - LANES + 1, _MIXED):
         for q in range(len(out)):
-            total[:] = 0
-            for c in range(len(components)):
-                # Each weight is either real or imaginary.
-                weight, values = mixing[q, c].real + mixing[q, c].imag, components[c][first:]
-                part = total[1] if mixing[q, c].imag else total[0]
-                for i in range(count):
-                    part[i] += weight * values[i]
-            target = out[q, 2 * first :]
-            for i in range(count):
-                target[2 * i], target[2 * i + 1] = total[0, i], total[1, i]
+            for i in range(first, min(first + _MIXED, count - LANES + 1), LANES):
+                real, imaginary = zeros(), zeros()
+                for k in range(used.shape[1]):
+                    real += weights[0, q, k] * load(components[used[0, k]], i)
+                    imaginary += weights[1, q, k] * load(components[used[1, k]], i)
+                early, late = interleaved(real, imaginary)
+                store(out, q * out.shape[1] + start + 2 * i, early)
+                store(out, q * out.shape[1] + start + 2 * i + LANES, late)
+    for i in range(count - count % LANES, count):
+        for q in range(len(out)):
+            for part in range(2):
+                total = np.float32(0)
+                for k in range(used.shape[1]):
+                    total += weights[part, q, k] * components[used[part, k]][i]
+                out[q, start + 2 * i + part] = total

@@ -4,6 +4,7 @@ A subband is named by a letter for each axis, `a` for low and `d` for high, and 
 """
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -51,14 +52,23 @@ def reach(bank: Wavelet, levels: int) -> int:
 
 
 def split_axes(values: np.ndarray, axes: Sequence[int], bank: Wavelet, mode: Mode) -> Bands:
-    bands = {"": values}
+    shape = list(values.shape)
     for axis in axes:
-        bands = {
-            word + letter: channel
-            for word in list(bands)
-            for letter, channel in zip("ad", split(bands.pop(word), axis, bank, mode), strict=True)
-        }
+        shape[axis] = halved(shape[axis], bank, mode)
+    bands = {word: np.empty(shape, np.float32) for word in letters(len(axes))}
+
+    for slab in _slabs(values.shape, axes):
+        parts = {"": values[slab]}
+        for axis in axes:
+            for word in list(parts):
+                out = (bands[word + "a"][slab], bands[word + "d"][slab]) if axis == axes[-1] else None
+                parts[word + "a"], parts[word + "d"] = split(parts.pop(word), axis, bank, mode, out)
     return bands
+
+
+def _slabs(shape: Sequence[int], axes: Sequence[int]) -> list[slice]:
+    """Parts of the first axis, unless that is transformed. What one axis hands to the next then stays in cache."""
+    return [slice(None)] if -len(shape) in axes else batches(shape[0], math.prod(shape[1:]), _BATCH_SAMPLES // 2)
 
 
 def merge_axes(
@@ -66,13 +76,19 @@ def merge_axes(
 ) -> np.ndarray:
     """Bands that stop short, as those of a tile do, are taken as zero from there on."""
     kept = [halved(count, bank, mode) for count in counts]
-    left = {word: resized(band, axes, kept) for word, band in bands.items()}
-    for depth in reversed(range(len(axes))):
-        left = {
-            word: merge(left.pop(word + "a"), left.pop(word + "d"), axes[depth], bank, mode, counts[depth])
-            for word in letters(depth)
-        }
-    return left[""]
+    whole = {word: resized(band, axes, kept) for word, band in bands.items()}
+    shape = list(whole["a" * len(axes)].shape)
+    for axis, count in zip(axes, counts, strict=True):
+        shape[axis] = count
+    out = np.empty(shape, np.float32)
+
+    for slab in _slabs(shape, axes):
+        left = {word: band[slab] for word, band in whole.items()}
+        for depth in reversed(range(len(axes))):
+            for word in letters(depth):
+                low, high = left.pop(word + "a"), left.pop(word + "d")
+                left[word] = merge(low, high, axes[depth], bank, mode, counts[depth], None if word else out[slab])
+    return out
 
 
 def decompose(samples: np.ndarray, axes: Sequence[int], bank: Wavelet, levels: int, mode: Mode) -> Bands:

@@ -3,16 +3,21 @@
 Packets stand in leading axes, one for each transformed axis, in front of the samples' own.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from volproc.kernels.edges import Mode, extended, resized, with_length
 from volproc.kernels.filterbank import halved, merge, split
+from volproc.kernels.rows import as_rows, batches, shift_rows
 from volproc.kernels.transforms.decimated import first_centres, level_lengths
 from volproc.kernels.wavelets import Wavelet
+
+_BATCH_SAMPLES = 2**19
 
 
 def paths(level: int) -> list[str]:
@@ -75,17 +80,56 @@ class Packets:
         return samples[(None,) * len(self.axes)]
 
     def forward(self, samples: np.ndarray) -> np.ndarray:
+        if self.axes == (-1,):
+            return self._forward_rows(samples)
         tree = self._root(samples)
         for _ in range(self.levels):
             tree = self._deeper(tree)
         return self._moved(tree, self.levels, 1, [self.length(samples.shape[axis]) for axis in self.axes])
 
     def inverse(self, tree: np.ndarray, counts: Sequence[int]) -> np.ndarray:
+        if self.axes == (-1,):
+            return self._inverse_rows(tree, counts[0])
         lengths = np.array([level_lengths(count, self.bank, self.levels, self.mode) for count in counts]).T.tolist()
         tree = self._moved(tree, self.levels, -1, lengths[-1])
         for level in reversed(range(self.levels)):
             tree = self._shallower(tree, lengths[level])
         return tree[(0,) * len(self.axes)]
+
+    # Along traces, all packets of a level go through the filter bank in one call. They stand in the order of `_places`.
+
+    @cached_property
+    def _places(self) -> list[int]:
+        return [int(path[::-1].replace("a", "0").replace("d", "1"), 2) for path in paths(self.levels)]
+
+    def _batches(self, rows: np.ndarray) -> Iterator[tuple[slice, list[np.ndarray]]]:
+        """Groups of rows, each with room for the packets of every level. The room is used again."""
+        lengths = level_lengths(rows.shape[1], self.bank, self.levels, self.mode)
+        parts = batches(len(rows), lengths[-1] << self.levels, _BATCH_SAMPLES)
+        room = np.empty((2, len(rows[parts[0]]) * max(n << level for level, n in enumerate(lengths))), np.float32)
+        for part in parts:
+            shapes = [(2**level, len(rows[part]), length) for level, length in enumerate(lengths)]
+            yield part, [room[n % 2, : math.prod(shape)].reshape(shape) for n, shape in enumerate(shapes)][1:]
+
+    def _forward_rows(self, samples: np.ndarray) -> np.ndarray:
+        rows, wraps, shifts = as_rows(samples), self.mode == "periodization", self.shifts(self.levels).tolist()
+        out = np.empty((2**self.levels, len(rows), self.length(rows.shape[1])), np.float32)
+        for part, trees in self._batches(rows):
+            for tree, children in pairwise([rows[None, part], *trees]):
+                split(tree, -1, self.bank, self.mode, (children[: len(tree)], children[len(tree) :]))
+            for place, shift, packet in zip(self._places, shifts, out[:, part], strict=True):
+                shift_rows(trees[-1][place], shift, wraps, packet)
+        return out.reshape(len(out), *samples.shape[:-1], -1)
+
+    def _inverse_rows(self, plane: np.ndarray, count: int) -> np.ndarray:
+        packets, wraps = plane.reshape(len(plane), -1, plane.shape[-1]), self.mode == "periodization"
+        out, shifts = np.empty((packets.shape[1], count), np.float32), self.shifts(self.levels).tolist()
+        for part, trees in self._batches(out):
+            for place, shift, packet in zip(self._places, shifts, packets[:, part], strict=True):
+                shift_rows(packet, -shift, wraps, trees[-1][place])
+            for children, tree in pairwise([*trees[::-1], out[None, part]]):
+                merge(children[: len(tree)], children[len(tree) :], -1, self.bank, self.mode, tree.shape[-1], tree)
+        return out.reshape(*plane.shape[1:-1], count)
 
     # A best basis needs the mode `periodization`, in which every level has the same number of coefficients.
 

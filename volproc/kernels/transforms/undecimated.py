@@ -6,11 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from volproc.kernels.edges import Mode, extended
+from volproc.kernels.edges import Mode
 from volproc.kernels.fir import convolve
 from volproc.kernels.transforms import decimated
 from volproc.kernels.transforms.decimated import Bands, letters, subbands
 from volproc.kernels.wavelets import Wavelet
+
+_Shifts = Mapping[str, Sequence[int]]
+"""By letter, for each axis, how many samples earlier a band is placed."""
 
 
 @dataclass(frozen=True)
@@ -23,26 +26,42 @@ class Stationary:
     modes: tuple[Mode, ...]
 
     def split(self, values: np.ndarray, level: int) -> Bands:
+        """One level, with the bands where the filters leave them."""
+        counts = self._counts(values, 2 ** (level - 1) * (self.bank.length - 1))
+        return self._split(values, level, dict.fromkeys("ad", [0] * len(counts)), counts, {})
+
+    def merge(self, bands: Mapping[str, np.ndarray], level: int) -> np.ndarray:
+        counts = self._counts(bands["a" * len(self.axes)], -(2 ** (level - 1)) * (self.bank.length - 1))
+        return self._merge(bands, level, dict.fromkeys("ad", [0] * len(counts)), counts)
+
+    def _counts(self, values: np.ndarray, growth: int) -> list[int]:
+        return [
+            values.shape[axis] + growth * (mode == "zero") for axis, mode in zip(self.axes, self.modes, strict=True)
+        ]
+
+    def _split(self, values: np.ndarray, level: int, shifts: _Shifts, counts: Sequence[int], out: Bands) -> Bands:
         dilation, bands = 2 ** (level - 1), {"": values}
-        for axis, mode in zip(self.axes, self.modes, strict=True):
-            count = values.shape[axis] + (dilation * (self.bank.length - 1) if mode == "zero" else 0)
+        for depth, (axis, mode, count) in enumerate(zip(self.axes, self.modes, counts, strict=True)):
             bands = {
-                word + letter: convolve(band, axis, taps / np.sqrt(2), 0, count, dilation, mode)
+                word + letter: convolve(
+                    band, axis, taps / np.sqrt(2), shifts[letter][depth], count, dilation, mode, out.get(word + letter)
+                )
                 for word, band in bands.items()
                 for letter, taps in (("a", self.bank.dec_lo), ("d", self.bank.dec_hi))
             }
         return bands
 
-    def merge(self, bands: Mapping[str, np.ndarray], level: int) -> np.ndarray:
+    def _merge(self, bands: Mapping[str, np.ndarray], level: int, shifts: _Shifts, counts: Sequence[int]) -> np.ndarray:
         dilation, left = 2 ** (level - 1), dict(bands)
         delay = dilation * (self.bank.length - 1)
         for depth in reversed(range(len(self.axes))):
-            axis, mode = self.axes[depth], self.modes[depth]
+            axis, mode, count = self.axes[depth], self.modes[depth], counts[depth]
             for word in letters(depth):
-                count = left[word + "a"].shape[axis] - (delay if mode == "zero" else 0)
                 low, high = (
-                    convolve(left.pop(word + letter), axis, taps / np.sqrt(2), delay, count, dilation, mode)
-                    for letter, taps in (("a", self.bank.rec_lo), ("d", self.bank.rec_hi))
+                    convolve(
+                        left.pop(word + end), axis, taps / np.sqrt(2), delay - shifts[end][depth], count, dilation, mode
+                    )
+                    for end, taps in (("a", self.bank.rec_lo), ("d", self.bank.rec_hi))
                 )
                 left[word] = np.add(low, high, out=low)
         return left[""]
@@ -60,38 +79,33 @@ class Stationary:
         after = max(decimated.reach(self.bank, level) - delay for (_, level), delay in self.delays.items())
         return max(self.delays.values()), after
 
-    def _starts(self, word: str, level: int) -> list[int]:
-        """Along each axis, the band's position that comes first once it is aligned."""
-        early = [self.margins[0] if mode == "zero" else 0 for mode in self.modes]
-        return [self.delays[letter, level] - margin for letter, margin in zip(word, early, strict=True)]
+    def _shifts(self, level: int) -> _Shifts:
+        """What aligns a level's bands, given that the approximation above them is aligned."""
+        if level > 1:
+            above = [self.delays["a", level - 1]] * len(self.axes)
+        else:
+            above = [self.margins[0] * (mode == "zero") for mode in self.modes]
+        return {letter: [self.delays[letter, level] - delay for delay in above] for letter in "ad"}
+
+    def _by_level(self, aligned: np.ndarray) -> list[Bands]:
+        levels: list[Bands] = [{} for _ in range(self.levels)]
+        for (word, level), band in zip(subbands(len(self.axes), self.levels), aligned, strict=True):
+            levels[level - 1][word] = band
+        return levels
 
     def forward(self, samples: np.ndarray, out: np.ndarray) -> None:
         """Fills `out` with every subband, each moved to the position of what it responds to."""
-        current, bands, done = samples, {}, 0
-        for (word, level), target in zip(subbands(len(self.axes), self.levels), out, strict=True):
-            if level > done:
-                bands, done = self.split(current, level), level
-                current = bands["a" * len(self.axes)]
-            band = bands[word]
-            for axis, mode, start in zip(self.axes, self.modes, self._starts(word, level), strict=True):
-                band = extended(band, axis, start, start + out.shape[axis], mode)
-            target[...] = band
+        counts = [out.shape[axis] for axis in self.axes]
+        for level, targets in enumerate(self._by_level(out), 1):
+            samples = self._split(samples, level, self._shifts(level), counts, targets)["a" * len(counts)]
 
     def inverse(self, aligned: np.ndarray, counts: Sequence[int]) -> np.ndarray:
-        by_name = dict(zip(subbands(len(self.axes), self.levels), aligned, strict=True))
-
-        def restored(word: str, level: int) -> np.ndarray:
-            band = by_name[word, level]
-            for axis, mode, start, count in zip(self.axes, self.modes, self._starts(word, level), counts, strict=True):
-                length = count + (decimated.reach(self.bank, level) if mode == "zero" else 0)
-                band = extended(band, axis, -start, length - start, mode)
-            return band
-
-        low, *details = letters(len(self.axes))
-        current = restored(low, self.levels)
-        for level in range(self.levels, 0, -1):
-            current = self.merge({low: current} | {word: restored(word, level) for word in details}, level)
-        return current
+        low = "a" * len(counts)
+        above: Bands = {}
+        for level, bands in reversed(list(enumerate(self._by_level(aligned), 1))):
+            lengths = [aligned.shape[axis] for axis in self.axes] if level > 1 else counts
+            above = {low: self._merge(bands | above, level, self._shifts(level), lengths)}
+        return above[low]
 
 
 def scales(samples: np.ndarray, axes: Sequence[int], bank: Wavelet, mode: Mode, out: np.ndarray) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from volproc.engine.tile import Tile
 from volproc.kernels.imaging.isochrons import Isochrons, Tables, Traces, summed
 from volproc.kernels.imaging.shaping import Shaping
-from volproc.kernels.imaging.vectors import WIDTH
+from volproc.kernels.vectors import WIDTH
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Grid, Window
 from volproc.operators.gathers import shot_samples

@@ -8,7 +8,7 @@ from volproc.engine.declaration import operator
 from volproc.engine.step import Step, Sums
 from volproc.engine.tile import Tile
 from volproc.kernels.imaging import eikonal
-from volproc.kernels.imaging.vectors import WIDTH
+from volproc.kernels.vectors import WIDTH
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Field, Grid
 from volproc.operators.imaging.model import check_size, even_step

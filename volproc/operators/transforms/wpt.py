@@ -74,13 +74,15 @@ def wpt(
         )
 
     def compute(samples: np.ndarray) -> Arrays:
+        if not is_best:
+            return {"wpt": packets.forward(samples)}
         if along.is_lateral:
-            return dict(zip(outputs, packets.best(samples) if is_best else [packets.forward(samples)], strict=True))
+            return dict(zip(outputs, packets.best(samples), strict=True))
         plane = np.empty((2**levels, *samples.shape[:-1], packets.length(samples.shape[-1])), np.float32)
         chosen = np.empty((*plane.shape[:-1], 1), np.uint8)
 
         def fill(rows: np.ndarray, part: np.ndarray, levels: np.ndarray) -> None:
-            part[...], levels[..., 0] = packets.best(rows) if is_best else (packets.forward(rows), 0)
+            part[...], levels[..., 0] = packets.best(rows)
 
         by_batches(fill, along.axes, samples, plane, chosen)
         return {"wpt": plane, "level": chosen[..., 0]}
@@ -113,7 +115,7 @@ def iwpt(grid: Grid) -> Step:
 
     def compute(arrays: Arrays, counts: list[int]) -> np.ndarray:
         if not is_best:
-            return inverse.in_batches(lambda plane: packets.inverse(plane, counts), counts, arrays[grid.main])
+            return packets.inverse(arrays[grid.main], counts)
         chosen = np.expand_dims(arrays["level"], inverse.axes)
         return inverse.in_batches(
             lambda plane, level: packets.from_best(plane, level, counts), counts, arrays[grid.main], chosen
