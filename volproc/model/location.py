@@ -174,7 +174,7 @@ class Location:
         os.makedirs(os.path.dirname(self.path), exist_ok=True)
         partial = f"{self.path}.{os.urandom(4).hex()}.partial"
         try:
-            with open(partial, "wb") as file:
+            with open(partial, "wb", buffering=2**20) as file:
                 file.writelines(parts)
             os.replace(partial, self.path)
         finally:

@@ -19,7 +19,8 @@ class Key:
 
     @cached_property
     def distinct(self) -> np.ndarray:
-        return self.values[:1] if self.values.strides == (0,) else np.unique(self.values, sorted=True)
+        # Asked for counts, NumPy sorts. Its hash table takes far more memory and time for a survey's bins.
+        return self.values[:1] if self.values.strides == (0,) else np.unique(self.values, return_counts=True)[0]
 
     @property
     def ranks(self) -> np.ndarray:
