@@ -90,7 +90,9 @@ def size_of(path):
 
 def write_survey(path, inlines, crosslines, order="inline", samples=1000):
     """A cube of IBM floats, its traces sorted by `inline` or `crossline`, or `shuffled`."""
-    pool = ibm.encode(faulted_cube(61, 67, samples).values, swap=sys.byteorder == "little")
+    pool, rng = faulted_cube(61, 67, samples, noise=0).values, np.random.default_rng(0)
+    # Each trace gets its own noise. A codec would find repeated ones, and a survey has none.
+    fading = (415 * np.exp(-2 * np.linspace(0, 1, samples))).astype(np.float32)
     bins = np.arange(inlines * crosslines)
     if order == "crossline":
         bins = bins.reshape(inlines, crosslines).T.ravel()
@@ -107,7 +109,8 @@ def write_survey(path, inlines, crosslines, order="inline", samples=1000):
                 [450_000 + 25 * crossline, 6_100_000 + 25 * inline, inline + 1, crossline + 1]
             )
             words.view(">i2")[:, [14, 35, 57, 58]] = 1, 1, samples, 4000
-            file.write(np.hstack([words.view(np.uint32), pool[inline % 61, crossline % 67]]).data)
+            values = pool[inline % 61, crossline % 67] + fading * (rng.random((len(part), samples), np.float32) - 0.5)
+            file.write(np.hstack([words.view(np.uint32), ibm.encode(values, sys.byteorder == "little")]).data)
     return path
 
 

@@ -83,3 +83,103 @@ def test_a_pseudo_horizon_is_lit_from_the_top_left():
     figure = relief.assign(radial_frequency=relief.radial_frequency * 0).vp.plot()
     brightness = figure.axes[0].images[0].get_array().sum(-1)
     assert brightness[20, 10] > 1.5 * brightness[10, 20] and not figure.axes[0].yaxis_inverted()
+
+
+def test_wiggles_swing_right_at_peaks_and_share_one_scale():
+    values = np.zeros((5, 50), "f4")
+    values[2, 10], values[3, 30] = 2, -1
+    data = traces(values)
+    before, after, _ = (
+        axes.collections[1].get_segments() for axes in (data / 2).vp.plot("wiggle", against=data, clip=100).axes
+    )
+    third, fourth = data[data.dims[0]].values[2:4]
+    assert tuple(before[2][before[2][:, 0].argmax()]) == pytest.approx((fourth, 40))
+    assert before[3][:, 0].min() == pytest.approx((third + fourth) / 2) == after[2][:, 0].max()
+
+
+def test_a_spectrum_has_a_tone_at_its_frequency_and_a_filter_at_its_gain():
+    data = traces([np.cos(2 * np.pi * 30 * 0.004 * np.arange(500))] * 3)
+    before, after, _ = (data / 10).vp.plot("spectrum", against=data).axes[0].lines
+    assert before.get_xdata()[before.get_ydata().argmax()] == pytest.approx(30, abs=0.3)
+    assert (before.get_ydata().max(), after.get_ydata().max()) == pytest.approx((0, -20), abs=0.01)
+
+
+@pytest.mark.parametrize("velocity", [2000, -2000])
+def test_a_plane_wave_lies_on_its_velocity_in_f_k(velocity):
+    x = 12.5 * np.arange(80)
+    data = traces(np.cos(2 * np.pi * 30 * (0.004 * np.arange(500) - x[:, None] / velocity)))
+    (image,) = images(data.assign_coords(cdp_x=(data.dims[0], x)).vp.plot("fk"))
+    left, right, high, low = image.get_extent()
+    row, column = np.add(np.unravel_index(image.get_array().argmax(), image.get_size()), 0.5) / image.get_size()
+    assert (left + column * (right - left), low + row * (high - low)) == pytest.approx((30_000 / velocity, 30), abs=0.3)
+    assert image.axes.get_xlabel() == "Wavenumber (1/km)"
+
+
+def test_a_map_counts_the_fold_and_reads_no_samples():
+    def unread(data):
+        return data.assign(amplitude=data.amplitude.chunk().map_blocks(pytest.fail, template=data.amplitude.chunk()))
+
+    cube = volume("cube")
+    cube.live[3, 4] = False
+    mesh = unread(cube).vp.plot("map").axes[0].collections[0]
+    np.testing.assert_array_equal(mesh.get_array().filled(0), cube.live)
+    np.testing.assert_allclose(mesh.get_coordinates()[0, 0], (5e5 - 12.5, 6e6 - 6.25))
+    shots = volume("spread")
+    _, expected = np.unique(shots.source_x + shots.group_x, return_counts=True)
+    np.testing.assert_array_equal(unread(shots).vp.plot("map").axes[1].lines[0].get_ydata(), expected)
+    np.testing.assert_array_equal(volume("gathers").vp.plot("map").axes[1].lines[0].get_ydata(), [23] * 11)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"kind": "wigle"}, "wiggle"),
+        ({"kind": "fk", "time": 100}, "whole traces"),
+        ({"kind": "map", "time": 8}, "whole"),
+    ],
+)
+def test_a_picture_that_makes_no_sense_says_why(options, message):
+    with pytest.raises(vp.VolprocError, match=message):
+        volume("cube").vp.plot(**options)
+
+
+@pytest.fixture
+def counted():
+    """A cube with a chunk for each inline, and the list of those that have been read."""
+    cube, reads = volume("cube").amplitude.reset_coords(drop=True), []
+
+    def read(block, block_id=None):
+        reads.append(block_id[0])
+        return block
+
+    return cube, cube.copy(data=cube.chunk(inline=1).data.map_blocks(read, meta=cube.values)), reads
+
+
+@pytest.mark.parametrize("kind", ["density", "wiggle", "spectrum", "fk"])
+def test_a_picture_reads_only_what_it_shows(counted, kind):
+    cube, lazy, reads = counted
+    lazy.vp.plot(kind, against=cube, inline=107)
+    assert reads == [3]
+
+
+def test_the_viewer_follows_its_sliders_and_keeps_the_neighbours(counted):
+    cube, lazy, reads = counted
+    viewer = lazy.vp.view(against=2 * cube)
+    first = bytes(viewer.image.value)
+    viewer.sliders["inline"].index = 20
+    before, after, _ = (axes.images[0].get_array() for axes in viewer._panels(3))
+    np.testing.assert_array_equal([before.T, after.T], [2 * cube[20], cube[20]])
+    assert sorted(reads) == list(range(16, 32)) and bytes(viewer.image.value) != first
+    viewer.along.value = "time"
+    viewer.sliders["time"].index = 5
+    np.testing.assert_array_equal(viewer._panels(3)[1].images[0].get_array(), cube[..., 5])
+
+
+@pytest.mark.parametrize("kind", ["line", "shots", "gathers"])
+def test_the_viewer_takes_any_geometry_and_says_what_it_cannot_show(kind):
+    data = volume(kind)
+    viewer = data.vp.view(against=data.assign_coords(time=data.time + 1e5))
+    assert "cannot be compared" in viewer._message.value
+    viewer = data.vp.view()
+    viewer.clip.value = 90
+    assert bytes(viewer.image.value).startswith(b"\x89PNG")

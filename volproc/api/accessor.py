@@ -11,13 +11,15 @@ import xarray as xr
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from volproc.plot.figure import Kind
+
 _FUNCTIONS = {"save": "writing", "export": "writing", "header": "reading"}
 
 
 @xr.register_dataset_accessor("vp")
 @xr.register_dataarray_accessor("vp")
 class Accessor:
-    """Every operator as a method, with `plot`, `save`, `export` and `header`."""
+    """Every operator as a method, with `plot`, `view`, `save`, `export` and `header`."""
 
     def __init__(self, data: xr.DataArray | xr.Dataset) -> None:
         self._data = data
@@ -25,7 +27,7 @@ class Accessor:
     def __dir__(self) -> list[str]:
         from volproc import operators
 
-        return ["plot", *_FUNCTIONS, *operators.declared()]
+        return ["plot", "view", *_FUNCTIONS, *operators.declared()]
 
     def __getattr__(self, name: str) -> Callable[..., Any]:
         if name.startswith("_"):
@@ -43,6 +45,7 @@ class Accessor:
 
     def plot(
         self,
+        kind: Kind = "density",
         *,
         against: xr.DataArray | xr.Dataset | None = None,
         variable: str | None = None,
@@ -55,6 +58,9 @@ class Accessor:
         Coefficients get a picture of their own: the time-frequency plane of one trace, a panel for each
         scale, or the tiling of 2-D subbands. Select a `frequency`, `scale` or `variable` to see that alone.
 
+        kind
+            "density" or "wiggle" for the samples, "spectrum" or "fk" for their spectra, and "map" for the
+            survey and its fold.
         against
             The data before a process. Gives before, after and their difference, on one scale.
         clip
@@ -64,6 +70,23 @@ class Accessor:
         select
             Labels, such as inline=150, time=1200 or shot=7. By default, the middle section or gather.
         """
-        from volproc.plot.figure import draw
+        from volproc.plot.figure import Look, draw
 
-        return draw(self._data, against, variable, clip, gain, select)
+        return draw(self._data, against, variable, select, Look(kind, clip, gain))
+
+    def view(
+        self,
+        *,
+        against: xr.DataArray | xr.Dataset | None = None,
+        variable: str | None = None,
+        clip: float = 98.0,
+        gain: bool | None = None,
+    ) -> Any:
+        """A slice viewer with sliders, for a notebook. It needs the `notebook` extra, and has the options of `plot`.
+
+        It reads only the slice that it shows and a few beside it. The colours stay fixed while a slider moves.
+        """
+        from volproc.plot.figure import Look
+        from volproc.plot.viewer import Viewer
+
+        return Viewer(self._data, against, variable, Look("density", clip, gain))

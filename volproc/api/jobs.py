@@ -55,7 +55,7 @@ def run(
     scheduler: str | None = None,
     memory: int | str | None = None,
     wait: float | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
     storage_options: Mapping[str, Any] | None = None,
     **reading: Any,
 ) -> None:
@@ -76,6 +76,8 @@ def run(
         For data in each process, shared between its threads, such as "2GB".
     wait
         The seconds to wait while `scheduler` has no workers.
+    progress
+        Whether to show it. By default, in a notebook.
     reading
         The options of `volproc.open`.
     """
@@ -91,7 +93,7 @@ def plan(
     workers: int | None = None,
     scheduler: str | None = None,
     memory: int | str | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
     storage_options: Mapping[str, Any] | None = None,
     **reading: Any,
 ) -> Plan:

@@ -2,12 +2,13 @@
 
 import io
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from volproc.engine.opening import open_lazily
 from volproc.model.errors import VolprocError
 from volproc.model.location import Location, refuse_input_as_output
-from volproc.plot.figure import draw
+from volproc.plot.figure import Look, draw
 from volproc.segy.options import ReadOptions
 from volproc.sources import locate, open_source
 
@@ -19,8 +20,7 @@ def plot_files(
     out: str,
     against: str | None,
     variable: str | None,
-    clip: float,
-    gain: bool | None,
+    look: Look,
     select: Mapping[str, Any],
     storage_options: Mapping[str, Any] | None,
     reading: Mapping[str, Any],
@@ -36,7 +36,9 @@ def plot_files(
         refuse_input_as_output(output, locations)
         volumes.append(open_lazily(open_source(locations, ReadOptions() if locations[0].is_folder() else options)))
         names.append(locations[0].name)
-    figure = draw(volumes[0], volumes[1] if against else None, variable, clip, gain, select, (names[0], names[-1]))
+    figure = draw(
+        volumes[0], volumes[1] if against else None, variable, select, replace(look, names=(names[0], names[-1]))
+    )
     buffer = io.BytesIO()
     figure.savefig(buffer, format=kind)
     output.write([buffer.getvalue()])

@@ -138,6 +138,12 @@ _PLACES = ("inline", "crossline", "cdp", "shot", "receiver", "time", "depth")
 @click.option("--time", type=float, metavar="MS")
 @click.option("--depth", type=float, metavar="M")
 @shared.select
+@click.option(
+    "--kind",
+    type=click.Choice(["density", "wiggle", "spectrum", "fk", "map"]),
+    default="density",
+    help="The samples, their amplitude or f-k spectrum, or a map of the survey and its fold.",
+)
 @click.option("--against", metavar="OTHER", help="The data before a process: draws before, after and difference.")
 @click.option("--variable", help="Which one to draw, where there are several.")
 @click.option("--clip", default=98.0, show_default=True, help="The percentile at which colours saturate.")
@@ -146,6 +152,7 @@ _PLACES = ("inline", "crossline", "cdp", "shot", "receiver", "time", "depth")
 def plot(
     path: str,
     out: str,
+    kind: Any,
     against: str | None,
     variable: str | None,
     clip: float,
@@ -154,10 +161,11 @@ def plot(
 ) -> None:
     """Draw a section, a slice or a gather. By default, the middle one."""
     from volproc.api.pictures import plot_files
+    from volproc.plot.figure import Look
 
     select = {name: label for name in _PLACES if (label := options.pop(name)) is not None}
     select |= options.pop("select") or {}
-    plot_files(path, out, against, variable, clip, gain, select, options.pop("storage_options"), options)
+    plot_files(path, out, against, variable, Look(kind, clip, gain), select, options.pop("storage_options"), options)
     click.echo(f"Wrote {out}")
 
 

@@ -34,7 +34,7 @@ class Resources:
     workers: int | None = None
     scheduler: str | None = None
     memory: int | str | None = None
-    progress: bool = False
+    progress: bool | None = None
     wait: float | None = None
 
     def __post_init__(self) -> None:

@@ -1,24 +1,48 @@
-"""Progress on standard error: a bar on a terminal, and plain lines in a log."""
+"""Progress on standard error: a bar on a terminal, and plain lines in a log. In a notebook, a bar in the cell."""
 
+import html
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-shown: ContextVar[bool] = ContextVar("volproc_progress", default=False)
+shown: ContextVar[bool | None] = ContextVar("volproc_progress", default=None)
+"""None shows it in a notebook alone."""
 
-_SECONDS_BETWEEN_LINES = 10.0
+_SECONDS_BETWEEN_LINES, _SECONDS_BETWEEN_BARS = 10.0, 0.3
 
 
 @contextmanager
 def progress(label: str, total: int) -> Iterator[Callable[[], None]]:
     """Yields the function to call when one of `total` tasks is done."""
-    if not shown.get():
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    in_notebook = hasattr(shell, "kernel")
+    if not (in_notebook if shown.get() is None else shown.get()):
         yield lambda: None
     else:
-        with (_bar if sys.stderr.isatty() else _lines)(label, total) as advance:
+        with (_cell if in_notebook else _bar if sys.stderr.isatty() else _lines)(label, total) as advance:
             yield advance
+
+
+@contextmanager
+def _cell(label: str, total: int) -> Iterator[Callable[[], None]]:
+    """Work that is over at once shows nothing."""
+    from IPython.display import HTML, display
+
+    began = last = time.monotonic()
+    done, handle = 0, None
+
+    def advance() -> None:
+        nonlocal done, last, handle
+        done += 1
+        if (now := time.monotonic()) - last >= _SECONDS_BETWEEN_BARS or (handle and done == total):
+            state = f"{done}/{total} tasks, {now - began:.1f} s"
+            bar = HTML(f'{html.escape(label)} <progress value="{done}" max="{total}"></progress> {state}')
+            last, handle = now, handle or display(bar, display_id=True)
+            handle.update(bar)
+
+    yield advance
 
 
 @contextmanager

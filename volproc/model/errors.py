@@ -25,6 +25,10 @@ def warn(message: str) -> None:
     warnings.warn(message, VolprocWarning, stacklevel=2)
 
 
+def missing_extra(extra: str) -> str:
+    return f"it needs the `{extra}` extra. In volproc's folder, run: pip install '.[{extra}]'"
+
+
 def suggest(word: object, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or else lists them all."""
     names = sorted(known)

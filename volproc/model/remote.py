@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeVar, cast
 
-from volproc.model.errors import StorageDown, VolprocError
+from volproc.model.errors import StorageDown, VolprocError, missing_extra
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -51,7 +51,7 @@ def _secrets(options: Mapping[str, Any]) -> Iterator[str]:
 
 def missing_client(url: str, error: ImportError) -> str:
     extra = _EXTRAS.get(url.partition("://")[0])
-    return f"it needs the `{extra}` extra. In volproc's folder, run: pip install '.[{extra}]'" if extra else str(error)
+    return missing_extra(extra) if extra else str(error)
 
 
 def retried(function: F) -> F:

@@ -10,6 +10,7 @@ import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from scipy.ndimage import uniform_filter1d
@@ -18,7 +19,7 @@ from volproc.model.grid import VERTICAL_UNITS
 from volproc.plot.panels import parent
 
 EMPTY = "#d9e4ee"
-_LOWEST_DECIBELS = -60
+LOWEST_DECIBELS = -60
 _CYCLES = {"azimuth": {"vmin": 0, "vmax": 360}, "instantaneous_phase": {"vmin": -180, "vmax": 180}}
 
 
@@ -26,8 +27,8 @@ class Picture(Figure):
     """Shows itself in a notebook, with no need of pyplot or a screen."""
 
     @classmethod
-    def of(cls, width: float) -> Picture:
-        return cls(figsize=(width, 7.2), dpi=110, layout="constrained")
+    def of(cls, width: float, height: float = 7.2) -> Picture:
+        return cls(figsize=(width, height), dpi=110, layout="constrained")
 
     def _repr_png_(self) -> bytes:
         buffer = io.BytesIO()
@@ -42,8 +43,8 @@ def magnitude(values: xr.DataArray) -> xr.DataArray:
 def decibels(values: xr.DataArray) -> xr.DataArray:
     """Magnitudes below the peak. A time-frequency plane spans too many decades for a linear scale."""
     size = abs(values).compute()
-    share = (size / max(float(size.fillna(0).max()), 1e-30)).clip(min=10 ** (_LOWEST_DECIBELS / 20))
-    attrs = {"units": "dB", "valid_range": [_LOWEST_DECIBELS, 0]}
+    share = (size / max(float(size.fillna(0).max()), 1e-30)).clip(min=10 ** (LOWEST_DECIBELS / 20))
+    attrs = {"units": "dB", "valid_range": [LOWEST_DECIBELS, 0]}
     return share.copy(data=20 * np.log10(share.values)).rename(f"|{values.name}|").assign_attrs(attrs)
 
 
@@ -55,17 +56,28 @@ def is_gather(values: xr.DataArray) -> bool:
     return values.ndim == 2 and values.dims[0] in VERTICAL_UNITS and values.dims[1] in ("channel", "trace")
 
 
-def draw_group(figure: Figure, panels: Mapping[str, tuple[Axes, xr.DataArray]], clip: float, gain: bool | None) -> None:
+def _is_gained(values: xr.DataArray, gain: bool | None) -> bool:
+    return values.ndim == 2 and (values.name == "amplitude" and is_gather(values) if gain is None else gain)
+
+
+def display_weights(values: xr.DataArray, gain: bool | None) -> np.ndarray | float:
+    return display_gain(values.values) if _is_gained(values, gain) else 1.0
+
+
+def draw_group(
+    figure: Figure, panels: Mapping[str, tuple[Axes, xr.DataArray]], clip: float, gain: bool | None, is_wiggle: bool
+) -> None:
     """Panels of one shape, on the scale and the gain of the first."""
     first = next(iter(panels.values()))[1]
-    gained = first.ndim == 2 and (first.name == "amplitude" and is_gather(first) if gain is None else gain)
-    weights = display_gain(first.values) if gained else 1.0
+    gained, weights = _is_gained(first, gain), display_weights(first, gain)
     style = colours(first.values * weights, first.attrs, clip, str(first.name))
     for title, (axes, values) in panels.items():
         image = draw_panel(axes, title, values * weights, style)
+        if is_wiggle and image is not None:
+            _as_wiggles(axes, image, max(abs(style["vmin"]), abs(style["vmax"])))
         if len(panels) > 1:
             axes.label_outer()
-    if image is not None:
+    if image is not None and not is_wiggle:
         units = first.attrs.get("units", "1")
         label = f"{first.name}{', gained for display' if gained else '' if units == '1' else f' ({units})'}"
         bar = figure.colorbar(image, ax=[axes for axes, _ in panels.values()], shrink=0.6, aspect=30, pad=0.015)
@@ -80,6 +92,26 @@ def draw_panel(axes: Axes, title: str, values: xr.DataArray, style: Mapping[str,
     image = axes.imshow(values.values, aspect="auto", interpolation_stage="data", **style)
     label_axes(axes, values, image)
     return image
+
+
+def _as_wiggles(axes: Axes, image: Any, limit: float) -> None:
+    """Peaks swing to the right and are filled. At the clip, a trace reaches its neighbour."""
+    values, (left, right, bottom, top) = np.ma.filled(image.get_array().astype(float), np.nan), image.get_extent()
+    image.remove()
+    step, finer = (right - left) / values.shape[1], max(2000 // len(values), 1)
+    # Between samples the fill must end where the curve crosses zero.
+    fine = np.linspace(0, len(values) - 1, finer * (len(values) - 1) + 1)
+    down = top + (fine + 0.5) * (bottom - top) / len(values)
+    curves, fills = [], []
+    for number, trace in enumerate(values.T):
+        swing = np.interp(fine, np.arange(len(trace)), np.clip(trace / (limit or 1), -1.5, 1.5))
+        base = left + step * (number + 0.5)
+        curves.append(np.column_stack([base + step * swing, down]))
+        filled = np.column_stack([base + step * np.nan_to_num(swing).clip(0), down])
+        fills.append(np.vstack([[base, down[0]], filled, [base, down[-1]]]))
+    axes.add_collection(PolyCollection(fills, facecolors="black", linewidths=0), autolim=False)
+    axes.add_collection(LineCollection(curves, colors="black", linewidths=0.3), autolim=False)
+    axes.set_xlim(left - step, right + step)
 
 
 def display_gain(values: np.ndarray) -> np.ndarray:

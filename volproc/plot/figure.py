@@ -2,75 +2,147 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from volproc.model.errors import VolprocError
+from volproc.model.errors import VolprocError, suggest
 from volproc.model.grid import VERTICAL_UNITS, as_dataset
 from volproc.plot import blends, subbands
-from volproc.plot.drawing import Picture, decibels, draw_group, loaded, text
-from volproc.plot.panels import Selection, chosen_variable, panel_of
+from volproc.plot.drawing import Picture, decibels, display_weights, draw_group, loaded, text
+from volproc.plot.panels import Panel, Selection, chosen_variable, panel_of, parent
 
 Data = xr.DataArray | xr.Dataset
+Kind = Literal["density", "wiggle", "spectrum", "fk", "map"]
+Groups = list[dict[str, xr.DataArray]]
+"""Panels by their titles, in groups that share a scale."""
+
+_MOST_WIGGLES = 150
 
 
-def draw(
-    data: Data,
-    against: Data | None,
-    variable: str | None,
-    clip: float,
-    gain: bool | None,
-    select: Selection,
-    names: tuple[str, str] = ("", ""),
-) -> Figure:
-    """`names` are those of the data and of what it is drawn against, for the titles."""
-    if not 0 < clip <= 100:
-        raise VolprocError(f"clip={clip:g} is no percentile. Give a number above 0, up to 100.")
-    dataset = as_dataset(data)
-    bands = subbands.bands_of(dataset, variable, select) if against is None else []
-    if against is None and (blend := blends.chosen(dataset, variable, select)):
-        figure, place = blend(dataset, clip, select)
-    elif bands:
-        figure, place = subbands.draw_bands(dataset, bands, clip, gain, select)
+@dataclass(frozen=True)
+class Look:
+    kind: Kind = "density"
+    clip: float = 98.0
+    gain: bool | None = None
+    names: tuple[str, str] = ("", "")
+    """Of the data and of what it is drawn against, for the titles."""
+
+    def __post_init__(self) -> None:
+        if not 0 < self.clip <= 100:
+            raise VolprocError(f"clip={self.clip:g} is no percentile. Give a number above 0, up to 100.")
+        if self.kind not in get_args(Kind):
+            raise VolprocError(f"There is no picture of the kind {self.kind!r}. {suggest(self.kind, get_args(Kind))}")
+
+
+def draw(data: Data, against: Data | None, variable: str | None, select: Selection, look: Look) -> Figure:
+    dataset, is_plain = as_dataset(data), against is None and look.kind == "density"
+    if look.kind == "map":
+        if against is not None or select:
+            raise VolprocError("A map shows one whole survey. Leave out the other volume and the selection.")
+        from volproc.plot.maps import draw_map
+
+        return draw_map(dataset)
+    if is_plain and (blend := blends.chosen(dataset, variable, select)):
+        figure, place = blend(dataset, look.clip, select)
+    elif is_plain and (bands := subbands.bands_of(dataset, variable, select)):
+        figure, place = subbands.draw_bands(dataset, bands, look.clip, look.gain, select)
     else:
-        figure, place = _draw_volume(chosen_variable(dataset, variable), against, clip, gain, select, names)
-    parts = (f"{dim} {text(label)} {VERTICAL_UNITS.get(dim, '')}".strip() for dim, label in place.items())
-    figure.suptitle(", ".join(parts), parse_math=False)
+        array = chosen_variable(dataset, variable)
+        groups, place = groups_of(array, counterpart(array, against), select, look)
+        figure = _spectra(array, groups, place, look) if look.kind in ("spectrum", "fk") else draw_groups(groups, look)
+    figure.suptitle(heading(place), parse_math=False)
     return figure
 
 
-def _draw_volume(
-    array: xr.DataArray, against: Data | None, clip: float, gain: bool | None, select: Selection, names: tuple[str, str]
-) -> tuple[Figure, Selection]:
+def heading(place: Selection) -> str:
+    return ", ".join(f"{dim} {text(label)} {VERTICAL_UNITS.get(dim, '')}".strip() for dim, label in place.items())
+
+
+def counterpart(array: xr.DataArray, against: Data | None) -> xr.DataArray | None:
+    other = None if against is None else as_dataset(against)
+    return None if other is None else chosen_variable(other, str(array.name) if array.name in other else None)
+
+
+def groups_of(
+    array: xr.DataArray, other: xr.DataArray | None, select: Selection, look: Look
+) -> tuple[Groups, Selection]:
+    """Reads what is shown."""
     # Unless a frequency is chosen, a time-frequency transform shows the plane of one trace.
-    panel = panel_of(array, select, keep=["frequency", "velocity"])
+    panel = _fitted(panel_of(array, select, ["frequency", "velocity"], thin=look.kind != "fk"), look.kind)
     after = (decibels if "frequency" in panel.values.dims else loaded)(panel.values)
-    groups = [{names[0] or str(after.name): after}]
-    if against is not None:
-        other = as_dataset(against)
-        volume = chosen_variable(other, str(array.name) if array.name in other else None)
-        before = loaded(
-            panel_of(volume, {dim: label for dim, label in panel.place.items() if dim in volume.dims}).values
-        )
-        groups = _compared(before, after, *(f": {name}" if name else "" for name in names))
-    count = sum(map(len, groups))
-    figure = Picture.of(3.6 + 4.2 * count)
-    axes = iter(figure.subplots(1, count, squeeze=False, sharey=len(groups) == 1)[0])
-    for group in groups:
-        draw_group(figure, {title: (next(axes), values) for title, values in group.items()}, clip, gain)
-    return figure, panel.place
-
-
-def _compared(
-    before: xr.DataArray, after: xr.DataArray, after_name: str, before_name: str
-) -> list[dict[str, xr.DataArray]]:
-    """Panels in groups that share a scale. An attribute stands beside its amplitudes, with no difference."""
-    if before.name != after.name:
-        return [{f"{before.name}{before_name}": before}, {f"{after.name}{after_name}": after}]
+    if other is None:
+        return [{look.names[0] or str(after.name): after}], panel.place
+    place = {dim: label for dim, label in panel.place.items() if dim in other.dims}
+    after_name, before_name = (f": {name}" if name else "" for name in look.names)
+    if other.name != array.name or "frequency" in after.dims:
+        # An attribute stands beside its amplitudes, with no difference.
+        before = loaded(_fitted(panel_of(other, place), look.kind).values)
+        return [{f"{before.name}{before_name}": before}, {f"{after.name}{after_name}": after}], panel.place
+    before = panel_of(other, place, thin=False).values
     if before.dims == after.dims:
         before, after = xr.align(before, after, join="inner")
     if before.dims != after.dims or not after.size:
         raise VolprocError("The two volumes have no samples at the same labels, so they cannot be compared.")
-    return [
-        {f"Before{before_name}": before, f"After{after_name}": after, "Difference (before − after)": before - after}
-    ]
+    before = loaded(before)
+    panels = {
+        f"Before{before_name}": before,
+        f"After{after_name}": after,
+        "Difference (before − after)": before - after,
+    }
+    return [panels], panel.place
+
+
+def _fitted(panel: Panel, kind: Kind) -> Panel:
+    values = panel.values
+    if kind == "density":
+        return panel
+    if parent(values[values.dims[0]]) not in VERTICAL_UNITS or (kind == "fk" and values.ndim < 2):
+        raise VolprocError(f"A picture of the kind {kind} needs whole traces. Select a line or a gather.")
+    if kind == "wiggle" and values.ndim == 2:
+        values = values[:, :: -(-values.shape[1] // _MOST_WIGGLES)]
+    return Panel(values, panel.place)
+
+
+def draw_groups(groups: Groups, look: Look) -> Picture:
+    count, is_wiggle = sum(map(len, groups)), look.kind == "wiggle"
+    figure = Picture.of(3.6 + (4.2 + is_wiggle) * count)
+    axes = iter(figure.subplots(1, count, squeeze=False, sharey=len(groups) == 1)[0])
+    for group in groups:
+        panels = {title: (next(axes), values) for title, values in group.items()}
+        draw_group(figure, panels, look.clip, look.gain, is_wiggle)
+    return figure
+
+
+def _spectra(array: xr.DataArray, groups: Groups, place: Selection, look: Look) -> Picture:
+    from volproc.plot import spectra
+
+    if look.kind == "spectrum":
+        return spectra.draw_spectra({title: panel for group in groups for title, panel in group.items()})
+    spacing, planes = _spacing(array, place), []
+    for group in groups:
+        # Without gain, the few traces beside the source would be all that a gather's spectrum shows.
+        weights = display_weights(next(iter(group.values())), look.gain)
+        name = "gained amplitude" if np.ndim(weights) else "amplitude"
+        found = spectra.fk_spectra({title: panel * weights for title, panel in group.items()}, spacing)
+        planes.append({title: plane.rename(name) for title, plane in found.items()})
+    return draw_groups(planes, Look(gain=False))
+
+
+def _spacing(array: xr.DataArray, place: Selection) -> float | None:
+    """The usual distance between a panel's traces, in m."""
+    for names in (["offset"], ["x"], ["cdp_x", "cdp_y"]):
+        known = [array[name] for name in names if name in array.coords and array[name].attrs.get("units", "m") == "m"]
+        rows = [
+            panel_of(each, {d: at for d, at in place.items() if d in each.dims}, thin=False)
+            for each in known
+            if each.ndim
+        ]
+        if rows and all(row.values.ndim == 1 for row in rows):
+            steps = np.sqrt(sum(np.diff(row.values.values) ** 2 for row in rows))
+            if (steps > 0).any():
+                return float(np.median(steps[steps > 0]))
+    return None

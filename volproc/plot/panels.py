@@ -14,7 +14,7 @@ from volproc.model.grid import TRACE_DIMS, VERTICAL_UNITS, Grid
 
 Selection = Mapping[str, Any]
 
-# More items along an axis than a picture has pixels are thinned before they are read.
+# More traces along an axis than a picture has pixels are thinned before they are read.
 _MOST_ITEMS = 8000
 
 
@@ -38,11 +38,11 @@ def parent(labels: xr.DataArray) -> str:
     return str(labels.attrs.get("decimates", labels.name))
 
 
-def panel_of(array: xr.DataArray, select: Selection, keep: Collection[str] = ()) -> Panel:
-    """Cut down to two dimensions, those in `keep` among them."""
+def panel_of(array: xr.DataArray, select: Selection, keep: Collection[str] = (), thin: bool = True) -> Panel:
+    """Cut down to two dimensions, those in `keep` among them. Traces stay whole."""
     cut = {key: item for key, item in array.coords.items() if not item.dims and key in (*TRACE_DIMS, *VERTICAL_UNITS)}
     place = {str(key): item.item() for key, item in cut.items()}
-    array = array.reset_coords(drop=True)
+    array = array.reset_coords(drop=True).assign_coords({dim: array[dim].variable for dim in array.dims})
     for name, label in select.items():
         if place.get(name) != label:
             array, place[name] = _select(array, name, label)
@@ -69,7 +69,8 @@ def panel_of(array: xr.DataArray, select: Selection, keep: Collection[str] = ())
         low, high = array[dim].attrs.get("data_range", (None, None))
         if low is not None and (inside := ((array[dim] >= low) & (array[dim] <= high)).values).any():
             array = array.isel({dim: slice(inside.argmax(), len(inside) - inside[::-1].argmax())})
-    thinned = {dim: slice(None, None, -(-array.sizes[dim] // _MOST_ITEMS)) for dim in dims}
+    thinned = {dim: slice(None, None, -(-array.sizes[dim] // _MOST_ITEMS)) for dim in dims if thin}
+    thinned = {dim: part for dim, part in thinned.items() if dim not in VERTICAL_UNITS}
     return Panel(array.isel(thinned).transpose(*dims), place)
 
 
