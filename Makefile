@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint install benchmark
+.PHONY: demo test lint install benchmark reference
 
 demo: install
 	$(BIN)/volproc demo --out demo --overwrite
@@ -17,6 +17,9 @@ lint: .venv/.dev
 
 benchmark: .venv/.dev
 	$(BIN)/python -m benchmarks
+
+reference: .venv/.dev
+	$(BIN)/python docs/generate.py
 
 install: .venv/.installed
 

@@ -1,8 +1,11 @@
 """The manual's examples run as they are written, each page in a folder of its own."""
 
 import re
+import runpy
 import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -53,3 +56,23 @@ def test_the_examples_run(page, inputs, tmp_path, cli):
 def test_the_links_lead_somewhere(page):
     for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
         assert (page.parent / target).exists(), target
+
+
+def test_the_reference_and_the_signatures_follow_the_declarations():
+    for path, make in runpy.run_path(ROOT / "docs/generate.py")["FILES"].items():
+        assert path.read_text(encoding="utf-8") == make(), "run `make reference`"
+
+
+def test_a_type_checker_sees_the_operators(tmp_path):
+    lines = [
+        "import volproc as vp",
+        "data = vp.bandpass(vp.open('a.sgy'), [5, 10, 60, 80])",
+        "vp.agc(data, windw=500)",
+        "vp.coherence(data, method='other')",
+        "vp.acg(data)",
+    ]
+    (tmp_path / "user.py").write_text("\n".join(lines))
+    done = subprocess.run(
+        [sys.executable, "-m", "mypy", tmp_path / "user.py"], cwd=ROOT, capture_output=True, text=True
+    )
+    assert re.findall(r"user.py:(\d+): error", done.stdout) == ["3", "4", "5"], done.stdout

@@ -5,6 +5,7 @@ The names here, the `.vp` accessor and the command line are the public interface
 
 from importlib import import_module as _import
 from importlib.util import find_spec as _find_spec
+from typing import TYPE_CHECKING
 from typing import Any as _Any
 
 import wrapt as _wrapt
@@ -17,6 +18,7 @@ from volproc.model.errors import VolprocWarning as VolprocWarning
 _HOMES = {
     "open": "api.reading",
     "header": "api.reading",
+    "example": "api.examples",
     "info": "api.info",
     "save": "api.writing",
     "export": "api.writing",
@@ -33,7 +35,7 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> _Any:
+def _find(name: str) -> _Any:
     if name in _HOMES:
         return getattr(_import(f"volproc.{_HOMES[name]}"), name)
     if name == "__all__":
@@ -45,6 +47,12 @@ def __getattr__(name: str) -> _Any:
         hint = _import("volproc.model.errors").suggest(name, __dir__())
         raise AttributeError(f"volproc has no {name!r}. {hint}")
     raise AttributeError(f"module 'volproc' has no attribute {name!r}")
+
+
+if TYPE_CHECKING:
+    from volproc._signatures import *  # noqa: F403
+else:
+    __getattr__ = _find
 
 
 def __dir__() -> list[str]:

@@ -23,7 +23,7 @@ def events(count=20):
     return traces(np.tile(ricker(times - 400, 25) - ricker(times - 1100, 20) + ricker(times - 1600, 30), (count, 1)), 2)
 
 
-@pytest.mark.parametrize("options", [{}, {"threshold": 3, "rule": "hard"}])
+@pytest.mark.parametrize("options", [{}, {"threshold": 3, "method": "hard"}])
 def test_sparse_events_at_0_db(options):
     assert ratio(vp.denoise(noisy(events()), **options), events()) > 10
 
@@ -46,13 +46,13 @@ def test_the_noise_level_is_found_trace_by_trace_despite_a_mute():
         assert ratio(found[trace], vp.denoise(data[trace], threshold=1, noise=level)) > 20
 
 
-@pytest.mark.parametrize("rule", ["soft", "hard"])
-def test_it_is_the_mean_over_all_shifts_of_plain_thresholding(rule):
+@pytest.mark.parametrize("method", ["soft", "hard"])
+def test_it_is_the_mean_over_all_shifts_of_plain_thresholding(method):
     x = np.pad(RNG(0).standard_normal(128), 64).astype("f4")
     spins = []
     for shift in range(8):
         coarse, *details = pywt.wavedec(np.roll(x, shift), "db2", "periodization", 3)
-        kept = [coarse, *(pywt.threshold(band + 1e-30, 0.75, rule) for band in details)]
+        kept = [coarse, *(pywt.threshold(band + 1e-30, 0.75, method) for band in details)]
         spins.append(np.roll(pywt.waverec(kept, "db2", "periodization"), -shift))
-    result = vp.denoise(traces(x), "db2", 3, threshold=1.5, noise=0.5, rule=rule)
+    result = vp.denoise(traces(x), "db2", 3, threshold=1.5, noise=0.5, method=method)
     np.testing.assert_allclose(result[0], np.mean(spins, axis=0), atol=1e-5)

@@ -197,7 +197,7 @@ def test_both_algorithms_migrate_atoms_alike(wavelet):
     data = sum(shots(event) for event in events)
     full, found, scanned = (
         vp.depth_migration(data, model(), wavelet=wavelet, **options)
-        for options in ({}, {"atoms": 10}, {"atoms": 10, "algorithm": "scan"})
+        for options in ({}, {"atoms": 10}, {"atoms": 10, "method": "scan"})
     )
     assert correlation(found, full) > 0.98 and correlation(found, scanned) > 0.995
     # One atom takes the strongest event of each trace, and leaves the others out.

@@ -34,9 +34,9 @@ def denoise(
     threshold: Annotated[
         NonNegativeFloat | None,
         "In standard deviations of the noise, such as 3. By default it adapts: it is high where a band holds "
-        "only noise, and low where it holds signal. With the `hard` rule it is 3.",
+        "only noise, and low where it holds signal. With the `hard` method it is 3.",
     ] = None,
-    rule: Annotated[
+    method: Annotated[
         Literal["soft", "hard"], "`soft` shrinks the coefficients that pass the threshold, and `hard` keeps them."
     ] = "soft",
     noise: Annotated[PositiveFloat | None, "The RMS of the noise. By default it is estimated for each trace."] = None,
@@ -52,9 +52,11 @@ def denoise(
     along = Along.of(grid, dims)
     wavelet = wavelet or ("sym4" if along.is_lateral else "sym8")
     bank, levels = orthogonal_wavelet(wavelet), along.levels(levels)
-    if rule == "hard" and threshold is None:
+    if method == "hard" and threshold is None:
         threshold = 3.0
-    shrink = Shrinkage(Stationary(bank, levels, along.axes, tuple("zero" for _ in along.axes)), rule, threshold, noise)
+    shrink = Shrinkage(
+        Stationary(bank, levels, along.axes, tuple("zero" for _ in along.axes)), method, threshold, noise
+    )
 
     def kernel(tile: Tile) -> np.ndarray:
         out = np.empty(tile.samples.shape, np.float32)

@@ -54,7 +54,7 @@ def depth_migration(
     aperture: Aperture = None,
     max_dip: MaxDip = 70.0,
     spacing: LineSpacing = None,
-    algorithm: Annotated[
+    method: Annotated[
         Literal["sorted", "scan"],
         "For atoms. `scan` visits every image point (the thesis's algorithm 1). `sorted` inverts the tables, and "
         "visits only the atoms' isochrons (its algorithm 2).",
@@ -84,7 +84,7 @@ def depth_migration(
     check_size(len(x) * depths[0] / depths[1] if depths else 0)
     z = np.arange(0, depths[0] + depths[1] / 2, depths[1]) if depths else model["depth"].values.astype(np.float64)  # type: ignore[index]
     survey = Survey.of(
-        grid, ends, on_grid(model, x, z), x, z, aperture, max_dip, antialias, bool(atoms) and algorithm == "sorted"
+        grid, ends, on_grid(model, x, z), x, z, aperture, max_dip, antialias, bool(atoms) and method == "sorted"
     )
     half = max(round(_HALF_ATOM / grid.interval), 4)
 
@@ -92,7 +92,7 @@ def depth_migration(
         rows, runs, image = block.samples.reshape(-1, grid.sizes["time"]), None, survey.new_image()
         if atoms:
             rows, runs = strongest_atoms(rows, atoms, wavelet == "burg", half)
-        survey.add(block, survey.shaping.prepared(rows), runs if algorithm == "sorted" else None, image, tables, False)
+        survey.add(block, survey.shaping.prepared(rows), runs if method == "sorted" else None, image, tables, False)
         return image[:, : len(z)] * np.float32(survey.weight)
 
     return Step(

@@ -55,7 +55,7 @@ def ground_roll(
 
     The zone lies below `fmax`, between the times |offset| / fastest and |offset| / slowest. Its noise is
     rebuilt from undecimated wavelets and subtracted, so spatial aliasing does no harm. Samples more than
-    4 periods of `fmax` from the cone ((5 for `weight`)) stay exactly as they were, as do traces with no offset.
+    4 periods of `fmax` from the cone (5 for `weight`) stay exactly as they were, as do traces with no offset.
 
     The search covers 60 to 1350 m/s and leaves a gather with no ground roll untouched. What it finds goes
     into the coordinates `ground_roll_slowest`, `ground_roll_fastest`, `ground_roll_fmax` and, for a fitted
