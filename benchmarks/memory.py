@@ -1,10 +1,13 @@
 """The memory that `plan` states for a task, against NumPy's measured peak, for every operator's examples."""
 
+import json
 import re
 import tracemalloc
 
+import dask
+
 import volproc as vp
-from benchmarks.common import table
+from benchmarks.common import fresh_folder, table
 from volproc import operators
 from volproc.engine.stage import Stage, held_bytes
 from volproc.flow.steps import parse_steps
@@ -16,6 +19,8 @@ SIZES = {
     "shots": (12, 120, 1000),
     "gathers": (40, 48, 800),
     "spread": (40, 48, 800),
+    "image": (600, 300),
+    "model": (600, 300),
 }
 
 
@@ -36,13 +41,32 @@ def measured(kind, steps):
     return peak / stage.memory({})[0]
 
 
+def measured_job(kind, step):
+    """For a sum over blocks: a whole job from store to store, one task at a time."""
+    folder = fresh_folder("memory")
+    vp.save(volumes.volume(kind), folder / "in.zarr")
+    with dask.config.set(scheduler="synchronous"):
+        for is_traced in (False, True):
+            tracemalloc.start() if is_traced else None
+            vp.run(folder / "in.zarr", folder / "out.zarr", [step], overwrite=True, report=folder / "report.json")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    stages = json.loads((folder / "report.json").read_text())["stages"]
+    return peak / max(stage.get("planned_task_memory", 0) for stage in stages)
+
+
 def main():
     for kind, sizes in SIZES.items():
         volumes.SHAPES[kind] = dict(zip(volumes.SHAPES[kind], sizes, strict=True))
     examples = [example for item in operators.declared().values() for example in item.examples]
-    # Sums over blocks are measured as whole jobs, by the imaging benchmark.
-    examples = [example for example in examples if not re.match("time_m|depth_m|travelt", example[-1])]
-    ratios = sorted(((measured(kind, steps), f"{steps[-1]} ({kind})") for kind, *steps in examples), reverse=True)
+    ratios = [
+        (
+            measured_job(kind, *steps) if re.match("time_m|depth_m|travelt", steps[-1]) else measured(kind, steps),
+            f"{steps[-1]} ({kind})",
+        )
+        for kind, *steps in examples
+    ]
+    ratios.sort(reverse=True)
     shown = [*(row for number, row in enumerate(ratios) if number < 3 or row[0] > 1), *ratios[-3:]]
     table(
         (f"Of {len(ratios)} examples, the highest and lowest", "Peak over plan"), *((n, f"{r:.2f}") for r, n in shown)

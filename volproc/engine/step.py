@@ -60,6 +60,9 @@ class Sums:
     through: bool = False
     """Whether the tile's own samples are added to the sum."""
 
+    scratch: float = 0.0
+    """Working memory as a multiple of the tile. The step's own `scratch` is a multiple of a block."""
+
     shared: Callable[[Window, Window], Sequence[Hashable]] | None = None
     make: Callable[[Any], Any] | None = None
     """The keys of what a block and a tile need, and the function that makes one. Each is made once for all tasks."""

@@ -81,8 +81,8 @@ class Summation(Tiling):
     @property
     def _bytes(self) -> tuple[int, int]:
         tile, block = ({dim: slice(0, n) for dim, n in lengths.items()} for lengths in (self.lengths, self.blocks))
-        copies = 2.5 + self.step.step.scratch
-        return _TILE_COPIES * held_bytes(self.stage.after, tile), int(copies * held_bytes(self.stage.before, block))
+        for_tile = (_TILE_COPIES + self.sums.scratch) * held_bytes(self.stage.after, tile)
+        return int(for_tile), int((2.5 + self.step.step.scratch) * held_bytes(self.stage.before, block))
 
     @property
     def memory(self) -> int:

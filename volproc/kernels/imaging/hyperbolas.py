@@ -30,6 +30,8 @@ from volproc.kernels.vectors import (
 # The outer share of the aperture, and the degrees below the dip limit, over which the operator fades.
 _APERTURE_TAPER, _DIP_TAPER = 0.2, 15.0
 _RUN = 4 * WIDTH
+MARGINS = 2 * _RUN
+"""The zero traces around each line of data."""
 _FEW = 0.01
 
 
@@ -84,7 +86,7 @@ class Hyperbolas:
         if slowness.size == shape[-1]:
             turned = np.zeros((len(image), shape[2], _round_up(image.shape[1], _RUN)), np.float32)
             turned[..., : image.shape[1]] = image.swapaxes(1, 2)
-            prepared = np.zeros((shape[0], self.shaping.size, shape[1] + 2 * _RUN), np.float32)
+            prepared = np.zeros((shape[0], self.shaping.size, shape[1] + MARGINS), np.float32)
             self._across(prepared, shape[1], turned, image.shape[1], slowness, shift, True)
             prepared = prepared[..., _RUN:-_RUN].swapaxes(1, 2)
         else:

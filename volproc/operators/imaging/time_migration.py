@@ -11,7 +11,7 @@ from volproc.engine.declaration import operator
 from volproc.engine.step import Halo, Step, Sums
 from volproc.engine.tile import Tile
 from volproc.kernels.imaging.compression import dipping
-from volproc.kernels.imaging.hyperbolas import Hyperbolas
+from volproc.kernels.imaging.hyperbolas import MARGINS, Hyperbolas
 from volproc.kernels.imaging.shaping import Shaping
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Field, Grid
@@ -81,18 +81,21 @@ class _Operator:
         shifts = [image.span(dim).start - data.span(dim).start for dim in self.near.dims]
         return slowness, (shifts[0], shifts[1]) if all(self.curves.spacing) else (0, sum(shifts))
 
-    def step(self, grid: Grid, part: Any, **more: Any) -> Step:
+    def step(self, grid: Grid, part: Any, back: bool = False, **more: Any) -> Step:
         dims, is_cube = self.near.dims, all(self.curves.spacing)
         reach = (
             dict(zip(dims, self.curves.reach, strict=True)) if is_cube else dict.fromkeys(dims, self.curves.reach[1])
         )
-        # Long rows suit the loops across traces. A block is prepared again for each tile, so tiles are the larger.
+        # Long rows suit the loops across traces. Data is prepared for each pair, so its side is the smaller.
         tiles, blocks = dict.fromkeys(dims, 2048), dict.fromkeys(dims, 1024)
         if is_cube:
             tiles, blocks = dict(zip(dims, (64, 128), strict=True)), dict(zip(dims, (16, 256), strict=True))
-        sums = Sums(part=part, blocks=blocks, tiles=tiles, reach=reach, through=bool(more))
-        scratch = 2 * self.curves.shaping.copies * 2.5 + 4
-        return Step(sums=sums, needs=self.field.keys, scratch=scratch, **more)
+        shaping, lines = self.curves.shaping, blocks[dims[0]] if is_cube else 1
+        # The prepared traces are held in two layouts, one of them with margins.
+        prepared, margins = 2 * shaping.size / shaping.count, 4 * lines * shaping.size * MARGINS
+        tiles, blocks = (blocks, tiles) if back else (tiles, blocks)
+        sums = Sums(part=part, blocks=blocks, tiles=tiles, reach=reach, through=bool(more), scratch=prepared * back)
+        return Step(sums=sums, needs=self.field.keys, scratch=4 + prepared * (not back), workspace=margins, **more)
 
 
 def _spacing(grid: Grid, near: Neighbours, given: float | tuple[float, float] | None) -> tuple[float, float]:
@@ -213,4 +216,4 @@ def time_modelling(
         found = kirchhoff.curves.modelled(kirchhoff.cube(image.samples), *kirchhoff.between(data, image), shape)
         return found.reshape(data.samples.shape)
 
-    return kirchhoff.step(grid, part)
+    return kirchhoff.step(grid, part, back=True)
