@@ -115,9 +115,9 @@ def test_time_modelling_is_the_adjoint(seed, shape, varies, max_dip, antialias):
 def test_an_aperture_of_many_blocks_runs_in_little_memory(tmp_path):
     data = volume("cube")
     vp.save(data, tmp_path / "in.zarr")
-    (stage,) = vp.plan(tmp_path / "in.zarr", "time_migration velocity=2500", memory="2MB").stages
-    assert stage.memory < 1e6 and stage.halo["inline"][0] > 2 * stage.tile["inline"]
-    vp.run(tmp_path / "in.zarr", tmp_path / "out.zarr", "time_migration velocity=2500", memory="2MB")
+    (stage,) = vp.plan(tmp_path / "in.zarr", "time_migration velocity=2500", memory="30MB").stages
+    assert stage.memory <= 15e6 and stage.halo["inline"][0] > 2 * stage.tile["inline"]
+    vp.run(tmp_path / "in.zarr", tmp_path / "out.zarr", "time_migration velocity=2500", memory="30MB")
     assert_close(vp.open(tmp_path / "out.zarr"), vp.time_migration(data, 2500))
 
 

@@ -138,7 +138,7 @@ class Survey:
 
     @property
     def table_bytes(self) -> int:
-        """What the block in the middle of the line needs, with room for its neighbours' and for a group in the making."""
+        """What the middle block needs, with room for its neighbours' tables and for a group in the making."""
         middle = {dim: slice(start := (self.traces.sizes[dim] - n) // 2, start + n) for dim, n in self.blocks.items()}
         group = self.isochrons.table_bytes(self.positions[len(self.positions) // 2 :][:1]) * min(
             WIDTH, len(self.positions)
