@@ -10,6 +10,8 @@ from volproc.kernels.transforms.undecimated import scales
 from volproc.kernels.wavelets import wavelet
 
 _F = np.float32
+# In samples a trace. A wave with no vertical frequency has no finite slope.
+_STEEPEST = 1000.0
 
 
 @inlined
@@ -37,6 +39,22 @@ def angle(imag: np.ndarray, real: np.ndarray) -> np.ndarray:
 def _angle(imag: np.ndarray, real: np.ndarray, out: np.ndarray) -> None:
     for i in range(len(out)):
         out[i] = arctangent(imag[i], real[i])
+
+
+def slopes_of(vector: np.ndarray) -> np.ndarray:
+    """From a wave vector's three components, the two lateral slopes in samples a trace."""
+    out = np.empty((2, *vector.shape[1:]), np.float32)
+    _slopes(as_flat(vector[0]), as_flat(vector[1]), as_flat(vector[2]), out[0].reshape(-1), out[1].reshape(-1))
+    return out
+
+
+@compiled
+def _slopes(x: np.ndarray, y: np.ndarray, z: np.ndarray, along_x: np.ndarray, along_y: np.ndarray) -> None:
+    for i in range(len(z)):
+        least = max(max(abs(x[i]), abs(y[i])) / _F(_STEEPEST), _F(1e-20))
+        vertical = np.copysign(max(abs(z[i]), least), -z[i])
+        # Adding zero turns -0 into 0.
+        along_x[i], along_y[i] = x[i] / vertical + _F(0), y[i] / vertical + _F(0)
 
 
 def trace_scales(samples: np.ndarray) -> np.ndarray:

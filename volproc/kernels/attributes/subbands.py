@@ -15,7 +15,8 @@ import numpy as np
 
 from volproc.kernels.attributes.phase import arctangent, trace_scales
 from volproc.kernels.compiled import compiled
-from volproc.kernels.filterbank import split
+from volproc.kernels.edges import with_length
+from volproc.kernels.filterbank import halved, split
 from volproc.kernels.gain import window_sums
 from volproc.kernels.regrid import regridded
 from volproc.kernels.rows import read_only
@@ -162,12 +163,21 @@ def _split_across(
     if not axes:
         yield "", values
         return
-    halves = [split(values, axes[0], bank, "zero") for bank in banks]
-    channels = [np.stack(parts, place) if len(parts) == 2 else parts[0] for parts in zip(*halves, strict=True)]
-    del halves
+    channels = _split_by_each(values, axes[0], banks, place)
     for letter in "ad":
         for word, parts in _split_across(channels.pop(0), axes[1:], banks, place + 1):
             yield letter + word, parts
+
+
+def _split_by_each(values: np.ndarray, axis: int, banks: list[Wavelet], place: int) -> list[np.ndarray]:
+    if len(banks) == 1:
+        return list(split(values, axis, banks[0], "zero"))
+    # Each bank writes into its place, since stacking would copy the largest arrays of all.
+    shape = with_length(values.shape, axis, halved(values.shape[axis], banks[0], "zero"))
+    low, high = (np.empty((*shape[:place], len(banks), *shape[place:]), np.float32) for _ in "ad")
+    for part in np.ndindex(low.shape[: place + 1]):
+        split(values[part[:-1]], axis, banks[part[-1]], "zero", (low[part], high[part]))
+    return [low, high]
 
 
 @compiled

@@ -91,7 +91,7 @@ def pseudo_horizon(
         outputs={name: Field(volume.dims, attrs={"units": text}) for name, text in units.items()},
         labels={vertical: Field.label(vertical, times[samples], units=unit)},
         then=lambda sliced: _integration(sliced, volume, is_one=not isinstance(time, list)),
-        scratch=0 if has_slopes else waves.scratch + 4,
+        scratch=0 if has_slopes else max(waves.scratch, tints.scratch if tints else 0) + 4,
     )
 
 

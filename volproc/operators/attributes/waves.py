@@ -11,7 +11,7 @@ from pydantic import Field, PositiveFloat
 
 from volproc.engine.step import Halo, Whole
 from volproc.engine.tile import Tile
-from volproc.kernels.attributes.phase import silence
+from volproc.kernels.attributes.phase import silence, slopes_of
 from volproc.kernels.attributes.quadrants import Quadrants
 from volproc.kernels.attributes.subbands import CELL, Subbands
 from volproc.model.errors import VolprocError
@@ -36,8 +36,6 @@ Window = Annotated[
     "The length of the average in ms or m. By default 9 samples for Hardy quadrants, and 25 for wavelets.",
 ]
 LEVELS = 4
-# In samples a trace. A wave with no vertical frequency has no finite slope.
-_STEEPEST = 1000.0
 
 
 @dataclass(frozen=True)
@@ -77,7 +75,7 @@ class Waves:
 
     @property
     def scratch(self) -> float:
-        return 21.0
+        return 13.0 if isinstance(self.method, Subbands) else 16.0
 
     def _measured(self, tile: Tile) -> np.ndarray:
         def measure() -> np.ndarray:
@@ -97,9 +95,7 @@ class Waves:
 
     def slopes(self, tile: Tile) -> np.ndarray:
         """In samples a trace, along the two lateral axes of a cube."""
-        found = self._measured(tile)
-        least = np.maximum(np.abs(found[:2]).max(0) / np.float32(_STEEPEST), np.float32(1e-20))
-        return np.asarray(found[:2] / np.copysign(np.maximum(np.abs(found[2]), least), -found[2]) + 0)
+        return slopes_of(self._measured(tile))
 
     def scale(self, tile: Tile) -> np.ndarray:
         return self._measured(tile)[3]
