@@ -2,9 +2,12 @@
 
 import json
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import dask
+import numpy as np
 import pytest
 import xarray as xr
 import zarr
@@ -163,3 +166,9 @@ def test_the_report_tells_of_success_and_of_failure(cli, writes):
     assert report["peak_memory"] > 1e7 and report["versions"]["volproc"] == vp.__version__
     cli("run", "in.zarr", "out.zarr", "agc", "--report", "run.json", code=1)
     assert "already exists" in json.loads(Path("run.json").read_text())["error"]
+
+
+def test_the_reported_peak_is_not_that_of_the_program_that_started_the_job():
+    ballast = np.ones(400_000_000, np.uint8)
+    asking = "from volproc.jobs.report import peak_memory; print(peak_memory())"
+    assert 1e7 < int(subprocess.check_output([sys.executable, "-c", asking])) < ballast.nbytes
