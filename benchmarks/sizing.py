@@ -46,7 +46,7 @@ def throughput():
         report = reported(folder, *arguments)
         rate = source.stat().st_size / sum(stage["seconds"] for stage in report["stages"]) / WORKERS
         written = report["bytes_written"] / source.stat().st_size
-        rows.append((name, f"{rate / 1e6:.0f}", f"{report['peak_worker_memory'] / 1e6:.0f}", f"{written:.2f}"))
+        rows.append((name, f"{rate / 1e6:.1f}", f"{report['peak_worker_memory'] / 1e6:.0f}", f"{written:.2f}"))
     table(("Job", "MB a second, each worker", "A worker's peak MB", "Written / SEG-Y"), *rows)
     shutil.rmtree(folder)
 
