@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from volproc.kernels import ibm
+from volproc.kernels.formats import ibm
 from volproc.synthetic.cubes import faulted_cube
 
 WORK = Path(__file__).parent / ".work"

@@ -5,8 +5,8 @@ import zarr
 
 import volproc as vp
 from benchmarks.common import best_times, fresh_folder, table
-from volproc.model.location import Location
-from volproc.store.shards import ShardedArray
+from volproc.io.locations import Location
+from volproc.io.store.shards import ShardedArray
 from volproc.synthetic.cubes import faulted_cube
 
 

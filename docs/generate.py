@@ -15,9 +15,12 @@ from volproc.engine.options import value_text
 
 ROOT = Path(__file__).parents[1]
 GROUPS = {
-    "everyday": "Everyday steps",
-    "noise": "Coherent noise",
-    "enhancement": "Enhancement",
+    "geometry": "Geometry and headers",
+    "amplitude": "Amplitude",
+    "filters": "Filters",
+    "statics": "Statics",
+    "moveout": "Moveout and stack",
+    "noise": "Noise",
     "attributes": "Attributes",
     "imaging": "Imaging",
     "transforms": "Transforms",

@@ -13,7 +13,7 @@ from support.segyfile import write_cube
 from support.volumes import assert_close
 
 import volproc as vp
-from volproc.segy.source import SegySource
+from volproc.io.segy.source import SegySource
 
 
 @pytest.fixture

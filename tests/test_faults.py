@@ -17,7 +17,7 @@ from support.s3 import free_port, is_listening, wait_for
 from support.volumes import assert_close
 
 import volproc as vp
-from volproc.model import remote
+from volproc.io import remote
 from volproc.synthetic.cubes import faulted_cube
 
 STEPS = ["agc", "select time=[8,780]", "semblance_filter traces=7"]

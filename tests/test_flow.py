@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 import volproc as vp
 from volproc.flow.steps import parse_steps, read_flow
-from volproc.model.location import Location
+from volproc.io.locations import Location
 
 EXPECTED = [
     ("agc", {"window": 250.0}),

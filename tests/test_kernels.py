@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numcodecs import blosc
 
-from volproc.kernels import fir, gain
-from volproc.store.codec import Compressor
+from volproc.io.store.codec import Compressor
+from volproc.kernels.filters import fir, gain
 
 PADDING = {"zero": "constant", "symmetric": "symmetric", "periodization": "wrap"}
 

@@ -9,7 +9,7 @@ import zarr
 from support.segyfile import write_cube
 
 import volproc as vp
-from volproc.segy.source import SegySource
+from volproc.io.segy.source import SegySource
 
 pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
 

@@ -9,10 +9,10 @@ from support.volumes import assert_close, volume
 
 import volproc as vp
 from volproc.engine import tiling
+from volproc.io import remote
+from volproc.io.locations import Location
+from volproc.io.segy.writing import destination
 from volproc.jobs import lock
-from volproc.model import remote
-from volproc.model.location import Location
-from volproc.segy.writing import destination
 from volproc.synthetic.cubes import faulted_cube
 
 

@@ -16,9 +16,9 @@ from hypothesis import strategies as st
 from support.volumes import assert_close, volume
 
 import volproc as vp
+from volproc.io.locations import Location
+from volproc.io.store.records import Ledger
 from volproc.jobs.lock import locked
-from volproc.model.location import Location
-from volproc.store.records import Ledger
 
 FLOW = ["agc", "sort", "nmo velocity=2000", "select cdp=[3,60]", "stack"]
 

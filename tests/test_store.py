@@ -10,7 +10,7 @@ from support.segyfile import write_cube
 from support.volumes import labelled, volume
 
 import volproc as vp
-from volproc.model.location import Location
+from volproc.io.locations import Location
 
 
 @pytest.fixture

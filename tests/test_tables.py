@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import volproc as vp
-from volproc.model.location import Location
-from volproc.model.tables import read_table
+from volproc.io.locations import Location
+from volproc.io.tables import read_table
 
 EXPECTED = {"cdp": [10, 10, 20], "time": [500, 1200.5, 600], "velocity": [1800, 2400, 1900]}
 

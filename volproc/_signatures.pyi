@@ -26,129 +26,6 @@ _T = TypeVar("_T")
 _Many: TypeAlias = Sequence[_T] | NDArray[Any]
 _Data: TypeAlias = xr.DataArray | xr.Dataset
 
-def agc(data: _Data, /, window: float = 500.0) -> Any:
-    """Automatic gain control: even out the amplitudes along each trace.
-
-    Each sample is divided by the RMS of the window centred on it, so the result has an RMS near 1 and
-    keeps its sign. The window shrinks at the ends of a trace, and silence stays zero.
-
-    Options
-      window=500.0
-          The window's length in ms, or in m for depth."""
-
-def bandpass(data: _Data, /, corners: _Many[float], *, output: Literal["signal", "noise"] = "signal") -> Any:
-    """Zero-phase band-pass filter.
-
-    The response rises as a squared sine between the first two corners, is 1 up to the third, and falls
-    likewise to the fourth. The filter lasts 4 s divided by the narrowest ramp in Hz, and keeps within
-    1% of that response. Beyond its ends a trace is taken as zero.
-
-    Options
-      corners (required)
-          Four frequencies in Hz (1/km for depth): low cut, low pass, high pass and high cut, as in
-          [5,10,60,80]. Begin with 0,0 for no low cut, and end with Nyquist twice for no high cut.
-      output='signal'
-          `noise` gives what the filter removes. The two add up to the input."""
-
-def fk_filter(
-    data: _Data,
-    /,
-    velocities: _Many[float] | float,
-    fmax: float | None = None,
-    *,
-    taper: float = 0.3,
-    spacing: float | None = None,
-    output: Literal["signal", "noise"] = "signal",
-) -> Any:
-    """Reject a fan of apparent velocities, in both directions, with the 2-D Fourier transform.
-
-    It works on whole gathers or lines, mirrored at their ends. Holes and uneven offsets are bridged linearly.
-    Aliased noise escapes it: use `ground_roll` or `wavelet_fk` then.
-
-    Options
-      velocities (required)
-          The fan to reject in m/s, as [slowest,fastest], or one velocity to reject all that is slower.
-      fmax
-          Reject only below this frequency, in Hz. By default, at all.
-      taper=0.3
-          The width of the fan's edges outside it, as a share of their slowness and of `fmax`.
-      spacing
-          The distance between traces in m, in place of offsets.
-      output='signal'
-          `noise` gives what the filter removes. The two add up to the input."""
-
-def gain(
-    data: _Data,
-    /,
-    power: float = 2.0,
-    decibels: float = 0.0,
-    *,
-    factor: float = 1.0,
-    inverse: bool = False,
-    balance: bool = False,
-) -> Any:
-    """Gain that grows with time: factor × t**power × 10**(decibels × t / 20).
-
-    Time is counted from the shot, and as no less than one sample, so that the gain can always be taken off.
-
-    Options
-      power=2.0
-          Of time in s, or depth in km. 2 undoes spreading and absorption.
-      decibels=0.0
-          A further gain for each second, or each km.
-      factor=1.0
-          A constant. -1 reverses the polarity.
-      inverse=False
-          Take the same gain off again.
-      balance=False
-          Afterwards give every trace an RMS of 1. This cannot be taken off."""
-
-def mute(
-    data: _Data,
-    /,
-    picks: Any = None,
-    *,
-    velocity: float | None = None,
-    time: float | None = None,
-    side: Literal["top", "bottom"] = "top",
-    taper: float = 20.0,
-    output: Literal["signal", "noise"] = "signal",
-) -> Any:
-    """Set the samples on one side of an edge to zero.
-
-    The edge is linear between picks, and level beyond the outermost. `stack` leaves muted samples out.
-
-    Options
-      picks
-          The edge as pairs of offset (m) and time (ms), or the path of a table of them, which may vary
-          by `shot` or `cdp`. With no negative offset, they hold for both sides.
-      velocity
-          A straight edge, at |offset| / velocity.
-      time
-          Added to the edge, in ms. By itself, it is a flat edge.
-      side='top'
-          What is set to zero: the samples before the edge, or after it.
-      taper=20.0
-          The length of the ramp on the side that is kept, in ms.
-      output='signal'
-          `noise` gives what the filter removes. The two add up to the input."""
-
-def nmo(data: _Data, /, velocity: Any, *, stretch: float | None = 0.5, inverse: bool = False) -> Any:
-    """Normal moveout correction: the sample at t0 comes from sqrt(t0² + offset² / velocity(t0)²).
-
-    Interpolation is band-limited, and amplitudes stay as they are. Velocities are linear between picks, and
-    level beyond the outermost. The stretch mute is a zero from the top down to the last sample that is
-    stretched too far; the inverse applies none. A trace whose offset is NaN becomes zero.
-
-    Options
-      velocity (required)
-          The RMS velocity in m/s: a number, picks such as [[0,1500],[2000,2800]] (ms, m/s), a
-          DataArray, or the path of a volume or a pick table.
-      stretch=0.5
-          Mute where a wavelet grows by more than this share, as in 0.3. null mutes nothing.
-      inverse=False
-          Put the moveout back."""
-
 def select(
     data: _Data,
     /,
@@ -243,18 +120,131 @@ def sort(
       shot_spacing
           For a line with offsets and no coordinates: the source's move from one shot to the next, in m."""
 
-def stack(data: _Data, /, method: Literal["mean", "median"] = "mean", *, power: float = 1.0) -> Any:
-    """Stack each gather into one trace.
+def agc(data: _Data, /, window: float = 500.0) -> Any:
+    """Automatic gain control: even out the amplitudes along each trace.
 
-    At each time only the live samples that are not muted count, so amplitudes hold where the fold falls. A gather
-    with no live trace gives NaN. The result has the coordinate `fold`, the gather's mean midpoint, and the
-    header of its first live trace, less what belongs to one shot and receiver.
+    Each sample is divided by the RMS of the window centred on it, so the result has an RMS near 1 and
+    keeps its sign. The window shrinks at the ends of a trace, and silence stays zero.
 
     Options
-      method='mean'
-          The median resists bursts of noise.
-      power=1.0
-          The sum is divided by the fold to this power. 0.5 evens out random noise."""
+      window=500.0
+          The window's length in ms, or in m for depth."""
+
+def gain(
+    data: _Data,
+    /,
+    power: float = 2.0,
+    decibels: float = 0.0,
+    *,
+    factor: float = 1.0,
+    inverse: bool = False,
+    balance: bool = False,
+) -> Any:
+    """Gain that grows with time: factor × t**power × 10**(decibels × t / 20).
+
+    Time is counted from the shot, and as no less than one sample, so that the gain can always be taken off.
+
+    Options
+      power=2.0
+          Of time in s, or depth in km. 2 undoes spreading and absorption.
+      decibels=0.0
+          A further gain for each second, or each km.
+      factor=1.0
+          A constant. -1 reverses the polarity.
+      inverse=False
+          Take the same gain off again.
+      balance=False
+          Afterwards give every trace an RMS of 1. This cannot be taken off."""
+
+def mute(
+    data: _Data,
+    /,
+    picks: Any = None,
+    *,
+    velocity: float | None = None,
+    time: float | None = None,
+    side: Literal["top", "bottom"] = "top",
+    taper: float = 20.0,
+    output: Literal["signal", "noise"] = "signal",
+) -> Any:
+    """Set the samples on one side of an edge to zero.
+
+    The edge is linear between picks, and level beyond the outermost. `stack` leaves muted samples out.
+
+    Options
+      picks
+          The edge as pairs of offset (m) and time (ms), or the path of a table of them, which may vary
+          by `shot` or `cdp`. With no negative offset, they hold for both sides.
+      velocity
+          A straight edge, at |offset| / velocity.
+      time
+          Added to the edge, in ms. By itself, it is a flat edge.
+      side='top'
+          What is set to zero: the samples before the edge, or after it.
+      taper=20.0
+          The length of the ramp on the side that is kept, in ms.
+      output='signal'
+          `noise` gives what the filter removes. The two add up to the input."""
+
+def bandpass(data: _Data, /, corners: _Many[float], *, output: Literal["signal", "noise"] = "signal") -> Any:
+    """Zero-phase band-pass filter.
+
+    The response rises as a squared sine between the first two corners, is 1 up to the third, and falls
+    likewise to the fourth. The filter lasts 4 s divided by the narrowest ramp in Hz, and keeps within
+    1% of that response. Beyond its ends a trace is taken as zero.
+
+    Options
+      corners (required)
+          Four frequencies in Hz (1/km for depth): low cut, low pass, high pass and high cut, as in
+          [5,10,60,80]. Begin with 0,0 for no low cut, and end with Nyquist twice for no high cut.
+      output='signal'
+          `noise` gives what the filter removes. The two add up to the input."""
+
+def fk_filter(
+    data: _Data,
+    /,
+    velocities: _Many[float] | float,
+    fmax: float | None = None,
+    *,
+    taper: float = 0.3,
+    spacing: float | None = None,
+    output: Literal["signal", "noise"] = "signal",
+) -> Any:
+    """Reject a fan of apparent velocities, in both directions, with the 2-D Fourier transform.
+
+    It works on whole gathers or lines, mirrored at their ends. Holes and uneven offsets are bridged linearly.
+    Aliased noise escapes it: use `ground_roll` or `wavelet_fk` then.
+
+    Options
+      velocities (required)
+          The fan to reject in m/s, as [slowest,fastest], or one velocity to reject all that is slower.
+      fmax
+          Reject only below this frequency, in Hz. By default, at all.
+      taper=0.3
+          The width of the fan's edges outside it, as a share of their slowness and of `fmax`.
+      spacing
+          The distance between traces in m, in place of offsets.
+      output='signal'
+          `noise` gives what the filter removes. The two add up to the input."""
+
+def whiten(
+    data: _Data, /, band: _Many[float] | None = None, bands: int = 10, window: float = 800.0, *, floor: float = 0.001
+) -> Any:
+    """Time-variant spectral whitening (Iliescu and Margrave 2000).
+
+    Each trace is cut into Gaussian bands, each band gets an AGC, and their sum gets the trace's RMS back.
+    The phase stays, frequencies outside `band` go, and so does the decay of amplitude with time. Muted
+    samples at a trace's ends stay zero.
+
+    Options
+      band
+          The lowest and highest frequency to whiten, in Hz. By default 5 to 90, or to 0.8 of Nyquist.
+      bands=10
+          The number of Gaussian bands.
+      window=800.0
+          The length of each band's AGC, in ms or m.
+      floor=0.001
+          A band that is weaker than this share of the trace is raised no further."""
 
 def statics(data: _Data, /, shift: Any, *, inverse: bool = False) -> Any:
     """Shift each trace in time, by band-limited interpolation.
@@ -270,6 +260,35 @@ def statics(data: _Data, /, shift: Any, *, inverse: bool = False) -> Any:
           [SourceStaticCorrection,GroupStaticCorrection].
       inverse=False
           Shift the other way."""
+
+def nmo(data: _Data, /, velocity: Any, *, stretch: float | None = 0.5, inverse: bool = False) -> Any:
+    """Normal moveout correction: the sample at t0 comes from sqrt(t0² + offset² / velocity(t0)²).
+
+    Interpolation is band-limited, and amplitudes stay as they are. Velocities are linear between picks, and
+    level beyond the outermost. The stretch mute is a zero from the top down to the last sample that is
+    stretched too far; the inverse applies none. A trace whose offset is NaN becomes zero.
+
+    Options
+      velocity (required)
+          The RMS velocity in m/s: a number, picks such as [[0,1500],[2000,2800]] (ms, m/s), a
+          DataArray, or the path of a volume or a pick table.
+      stretch=0.5
+          Mute where a wavelet grows by more than this share, as in 0.3. null mutes nothing.
+      inverse=False
+          Put the moveout back."""
+
+def stack(data: _Data, /, method: Literal["mean", "median"] = "mean", *, power: float = 1.0) -> Any:
+    """Stack each gather into one trace.
+
+    At each time only the live samples that are not muted count, so amplitudes hold where the fold falls. A gather
+    with no live trace gives NaN. The result has the coordinate `fold`, the gather's mean midpoint, and the
+    header of its first live trace, less what belongs to one shot and receiver.
+
+    Options
+      method='mean'
+          The median resists bursts of noise.
+      power=1.0
+          The sum is divided by the fold to this power. 0.5 evens out random noise."""
 
 def velocity_spectrum(
     data: _Data,
@@ -372,6 +391,42 @@ def demultiple(
           Of `mute`'s transform across the traces.
       levels=5
           Of `mute`'s transform. More levels take a narrower fan.
+      output='signal'
+          `noise` gives what the filter removes. The two add up to the input."""
+
+def denoise(
+    data: _Data,
+    /,
+    wavelet: str | None = None,
+    levels: int | None = None,
+    dims: str | _Many[str] | None = None,
+    *,
+    threshold: float | None = None,
+    method: Literal["soft", "hard"] = "soft",
+    noise: float | None = None,
+    output: Literal["signal", "noise"] = "signal",
+) -> Any:
+    """Suppress random noise by shift-invariant wavelet thresholding (Coifman and Donoho 1995).
+
+    The noise is taken as white, and its level in each trace comes from the median of the finest band,
+    muted samples aside. Noise that was already filtered out of that band goes unseen: give `noise` then.
+    The adaptive threshold is the noise's variance over the local signal's deviation (Chang, Yu and
+    Vetterli 2000). Lateral `dims` remove much more noise from continuous events.
+
+    Options
+      wavelet
+          An orthogonal wavelet. By default sym8 along the vertical alone, else sym4.
+      levels
+          The number of octaves. By default 5 along the vertical alone, and otherwise 3.
+      dims
+          One, two or three dimensions, as in [inline,crossline,time]. By default, the vertical.
+      threshold
+          In standard deviations of the noise, such as 3. By default it adapts: it is high where a band
+          holds only noise, and low where it holds signal. With the `hard` method it is 3.
+      method='soft'
+          `soft` shrinks the coefficients that pass the threshold, and `hard` keeps them.
+      noise
+          The RMS of the noise. By default it is estimated for each trace.
       output='signal'
           `noise` gives what the filter removes. The two add up to the input."""
 
@@ -494,6 +549,45 @@ def scale_filter(
       output='signal'
           `noise` gives what the filter removes. The two add up to the input."""
 
+def semblance_filter(
+    data: _Data,
+    /,
+    traces: int | None = None,
+    window: float = 40.0,
+    method: Literal["bands", "published"] = "bands",
+    *,
+    steer: bool = True,
+    mix: float = 1.0,
+    wavelet: str = "bl3",
+    levels: int | None = None,
+    output: Literal["signal", "noise"] = "signal",
+) -> Any:
+    """Suppress random noise by wavelets and semblance, in 2-D and 3-D (Iliescu and Margrave 2000).
+
+    What neighbouring traces share is kept at its amplitude. A neighbour that is much less alike than the
+    others is left out, so faults stay sharp. Only live traces count. Follow it with `whiten` for the
+    published sequence.
+
+    Options
+      traces
+          The window's width along each lateral dimension: an odd number. By default 7, and 3 in a cube.
+      window=40.0
+          The window's length in ms, or in m for depth. Coarse bands take longer ones.
+      method='bands'
+          `bands` weighs each undecimated band by its own semblance. `published` multiplies the data's
+          coefficients by those of one flat semblance, which changes the gain and all but erases the
+          fine bands.
+      steer=True
+          Whether `bands` follows the local dip. Otherwise it weakens dipping events.
+      mix=1.0
+          At 0, `bands` only weighs each trace. At 1 it weighs the mean of its like neighbours.
+      wavelet='bl3'
+          One of PyWavelets' discrete wavelets, or bl3 or bl5.
+      levels
+          The number of octaves. By default down to 8 Hz, and 2 for `published`.
+      output='signal'
+          `noise` gives what the filter removes. The two add up to the input."""
+
 def wavelet_fk(
     data: _Data,
     /,
@@ -534,100 +628,6 @@ def wavelet_fk(
           An orthogonal wavelet, which shapes the cells.
       output='signal'
           `noise` gives what the filter removes. The two add up to the input."""
-
-def denoise(
-    data: _Data,
-    /,
-    wavelet: str | None = None,
-    levels: int | None = None,
-    dims: str | _Many[str] | None = None,
-    *,
-    threshold: float | None = None,
-    method: Literal["soft", "hard"] = "soft",
-    noise: float | None = None,
-    output: Literal["signal", "noise"] = "signal",
-) -> Any:
-    """Suppress random noise by shift-invariant wavelet thresholding (Coifman and Donoho 1995).
-
-    The noise is taken as white, and its level in each trace comes from the median of the finest band,
-    muted samples aside. Noise that was already filtered out of that band goes unseen: give `noise` then.
-    The adaptive threshold is the noise's variance over the local signal's deviation (Chang, Yu and
-    Vetterli 2000). Lateral `dims` remove much more noise from continuous events.
-
-    Options
-      wavelet
-          An orthogonal wavelet. By default sym8 along the vertical alone, else sym4.
-      levels
-          The number of octaves. By default 5 along the vertical alone, and otherwise 3.
-      dims
-          One, two or three dimensions, as in [inline,crossline,time]. By default, the vertical.
-      threshold
-          In standard deviations of the noise, such as 3. By default it adapts: it is high where a band
-          holds only noise, and low where it holds signal. With the `hard` method it is 3.
-      method='soft'
-          `soft` shrinks the coefficients that pass the threshold, and `hard` keeps them.
-      noise
-          The RMS of the noise. By default it is estimated for each trace.
-      output='signal'
-          `noise` gives what the filter removes. The two add up to the input."""
-
-def semblance_filter(
-    data: _Data,
-    /,
-    traces: int | None = None,
-    window: float = 40.0,
-    method: Literal["bands", "published"] = "bands",
-    *,
-    steer: bool = True,
-    mix: float = 1.0,
-    wavelet: str = "bl3",
-    levels: int | None = None,
-    output: Literal["signal", "noise"] = "signal",
-) -> Any:
-    """Suppress random noise by wavelets and semblance, in 2-D and 3-D (Iliescu and Margrave 2000).
-
-    What neighbouring traces share is kept at its amplitude. A neighbour that is much less alike than the
-    others is left out, so faults stay sharp. Only live traces count. Follow it with `whiten` for the
-    published sequence.
-
-    Options
-      traces
-          The window's width along each lateral dimension: an odd number. By default 7, and 3 in a cube.
-      window=40.0
-          The window's length in ms, or in m for depth. Coarse bands take longer ones.
-      method='bands'
-          `bands` weighs each undecimated band by its own semblance. `published` multiplies the data's
-          coefficients by those of one flat semblance, which changes the gain and all but erases the
-          fine bands.
-      steer=True
-          Whether `bands` follows the local dip. Otherwise it weakens dipping events.
-      mix=1.0
-          At 0, `bands` only weighs each trace. At 1 it weighs the mean of its like neighbours.
-      wavelet='bl3'
-          One of PyWavelets' discrete wavelets, or bl3 or bl5.
-      levels
-          The number of octaves. By default down to 8 Hz, and 2 for `published`.
-      output='signal'
-          `noise` gives what the filter removes. The two add up to the input."""
-
-def whiten(
-    data: _Data, /, band: _Many[float] | None = None, bands: int = 10, window: float = 800.0, *, floor: float = 0.001
-) -> Any:
-    """Time-variant spectral whitening (Iliescu and Margrave 2000).
-
-    Each trace is cut into Gaussian bands, each band gets an AGC, and their sum gets the trace's RMS back.
-    The phase stays, frequencies outside `band` go, and so does the decay of amplitude with time. Muted
-    samples at a trace's ends stay zero.
-
-    Options
-      band
-          The lowest and highest frequency to whiten, in Hz. By default 5 to 90, or to 0.8 of Nyquist.
-      bands=10
-          The number of Gaussian bands.
-      window=800.0
-          The length of each band's AGC, in ms or m.
-      floor=0.001
-          A band that is weaker than this share of the trace is raised no further."""
 
 def coherence(
     data: _Data,

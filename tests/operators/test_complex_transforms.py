@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support.volumes import labelled, traces
 
 import volproc as vp
-from volproc.kernels import wavelets
+from volproc.kernels.transforms import wavelets
 from volproc.synthetic.events import ricker
 
 CUBE = ("inline", "crossline", "time")

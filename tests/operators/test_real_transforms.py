@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support.volumes import labelled, traces, volume
 
 import volproc as vp
-from volproc.kernels import wavelets
+from volproc.kernels.transforms import wavelets
 
 CUBE = ("inline", "crossline", "time")
 MODES = ["zero", "symmetric", "periodization"]

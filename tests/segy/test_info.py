@@ -6,8 +6,8 @@ import pytest
 from support.segyfile import grid_keys, ramp, write_cube, write_segy
 
 import volproc as vp
-from volproc.model.location import Location
-from volproc.segy import describe
+from volproc.io.locations import Location
+from volproc.io.segy import describe
 
 
 @pytest.fixture

@@ -29,8 +29,8 @@ class VolprocBackend(BackendEntrypoint):
         **reading: Any,
     ) -> xr.Dataset:
         from volproc.engine.opening import SourceArray, natural_tiling
-        from volproc.segy.options import ReadOptions
-        from volproc.sources import locate, open_source
+        from volproc.io.opening import locate, open_source
+        from volproc.io.segy.options import ReadOptions
 
         source = open_source(locate(filename_or_obj, storage_options), ReadOptions.checked(reading))
         grid, lengths = source.grid, natural_tiling(source).lengths

@@ -14,20 +14,20 @@ from volproc.engine.blocks import map_tiles
 from volproc.engine.opening import inputs_of, readable_grid
 from volproc.engine.stage import Stage
 from volproc.engine.storing import regular_tiling, source_tiling
+from volproc.io.locations import Location, refuse_input_as_output
+from volproc.io.segy.samples import IEEE, find_format
+from volproc.io.segy.writing.destination import Frame, pieces, shared_file
+from volproc.io.segy.writing.file_header import head_and_trailer
+from volproc.io.segy.writing.target import Target, check_exportable, choose_target, trace_positions
+from volproc.io.segy.writing.trace_headers import LABEL_NAMES
+from volproc.io.segy.writing.traces import POSITION, TraceWriter, UnfitSamples, piece_name
+from volproc.io.source import Source
 from volproc.jobs import report
 from volproc.jobs.cluster import Resources
 from volproc.jobs.tasks import run_blocks, run_each
 from volproc.model.errors import VolprocError, suggest, warn
 from volproc.model.grid import Field, Grid, Window
-from volproc.model.location import Location, refuse_input_as_output
-from volproc.model.source import Source
-from volproc.segy.fields import HEADER_BYTES
-from volproc.segy.samples import IEEE, find_format
-from volproc.segy.writing.destination import Frame, pieces, shared_file
-from volproc.segy.writing.file_header import head_and_trailer
-from volproc.segy.writing.target import Target, check_exportable, choose_target, trace_positions
-from volproc.segy.writing.trace_headers import LABEL_NAMES
-from volproc.segy.writing.traces import POSITION, TraceWriter, UnfitSamples, piece_name
+from volproc.model.headers.fields import HEADER_BYTES
 
 SEGY_SUFFIXES = (".sgy", ".segy", ".seg", ".su")
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from volproc.io.locations import Location, PathLike
+from volproc.io.segy.describe import describe, describe_axis
+from volproc.io.segy.options import ReadOptions
+from volproc.io.store.codec import Compressor
+from volproc.io.store.reader import open_store
 from volproc.model import history
 from volproc.model.grid import VERTICAL_UNITS
-from volproc.model.location import Location, PathLike
-from volproc.segy.describe import describe, describe_axis
-from volproc.segy.options import ReadOptions
-from volproc.store.codec import Compressor
-from volproc.store.reader import open_store
 
 _CHUNK_TRACES, _CHUNK_SAMPLES = 256, 128
 

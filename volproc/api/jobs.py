@@ -11,18 +11,18 @@ from volproc.api.exporting import SEGY_SUFFIXES, check_export_path, export_to, o
 from volproc.flow.plan import Plan, describe, fuse, summary
 from volproc.flow.running import Flow
 from volproc.flow.steps import Call, StepSpec, parse_steps, read_flow
+from volproc.io.locations import Location, PathLike, refuse_input_as_output
+from volproc.io.opening import Paths, locate, open_source
+from volproc.io.segy.options import ReadOptions
+from volproc.io.segy.source import SegySource
+from volproc.io.segy.writing.target import check_exportable
+from volproc.io.source import Source
+from volproc.io.store.claim import check_output
+from volproc.io.store.reader import open_store
 from volproc.jobs.cluster import Resources
 from volproc.jobs.lock import locked
 from volproc.jobs.report import note, reporting
 from volproc.model.errors import VolprocError, plural, size_text
-from volproc.model.location import Location, PathLike, refuse_input_as_output
-from volproc.model.source import Source
-from volproc.segy.options import ReadOptions
-from volproc.segy.source import SegySource
-from volproc.segy.writing.target import check_exportable
-from volproc.sources import Paths, locate, open_source
-from volproc.store.claim import check_output
-from volproc.store.reader import open_store
 
 
 @dataclass(frozen=True)

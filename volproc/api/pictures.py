@@ -6,11 +6,11 @@ from dataclasses import replace
 from typing import Any
 
 from volproc.engine.opening import open_lazily
+from volproc.io.locations import Location, refuse_input_as_output
+from volproc.io.opening import locate, open_source
+from volproc.io.segy.options import ReadOptions
 from volproc.model.errors import VolprocError
-from volproc.model.location import Location, refuse_input_as_output
 from volproc.plot.figure import Look, draw
-from volproc.segy.options import ReadOptions
-from volproc.sources import locate, open_source
 
 _FORMATS = ("png", "jpg", "jpeg", "pdf", "svg")
 

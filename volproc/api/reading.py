@@ -8,11 +8,11 @@ from typing import Any, Literal
 import xarray as xr
 
 from volproc.engine.opening import open_lazily
+from volproc.io.opening import Paths, locate, open_source
+from volproc.io.segy.options import ReadOptions
 from volproc.model.errors import VolprocError
-from volproc.segy import fields
-from volproc.segy.options import ReadOptions
-from volproc.segy.provenance import Provenance
-from volproc.sources import Paths, locate, open_source
+from volproc.model.headers import fields
+from volproc.model.headers.provenance import Provenance
 
 
 def open(

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+from volproc.io.locations import Location, PathLike
+from volproc.io.store.layout import UNFINISHED
+from volproc.io.store.records import Ledger, unfinished
 from volproc.jobs.cluster import Resources
 from volproc.model.errors import VolprocError, plural, size_text
-from volproc.model.location import Location, PathLike
-from volproc.store.layout import UNFINISHED
-from volproc.store.records import Ledger, unfinished
 
 _MOST_SHOWN = 20
 

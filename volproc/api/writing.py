@@ -10,11 +10,11 @@ import xarray as xr
 from volproc.api.exporting import SEGY_SUFFIXES, export_to
 from volproc.engine.opening import inputs_of
 from volproc.engine.storing import save_dataset
+from volproc.io.locations import Location, PathLike, refuse_input_as_output
 from volproc.jobs.cluster import Resources
 from volproc.jobs.lock import locked
 from volproc.model.errors import VolprocError
 from volproc.model.grid import as_dataset
-from volproc.model.location import Location, PathLike, refuse_input_as_output
 
 
 def save(

@@ -119,7 +119,7 @@ def export(source: str, output: str, **options: Any) -> None:
 def verify(store: str, storage_options: dict[str, Any] | None, **options: Any) -> None:
     """Check every file of a store against its checksum."""
     from volproc.api.verify import verify_store
-    from volproc.model.location import Location
+    from volproc.io.locations import Location
 
     click.echo(verify_store(Location.of(store, storage_options), shared.take_resources(options)))
 

@@ -15,8 +15,8 @@ import click
 
 from volproc.cli.commands import volproc
 from volproc.cli.process import tune
+from volproc.io.remote import without_secrets
 from volproc.model.errors import JobInterrupted, VolprocError, VolprocWarning
-from volproc.model.remote import without_secrets
 
 # The usual code for a failure that a retry may cure.
 _TEMPORARY = 75

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from volproc.io.segy.text import printable
 from volproc.model.errors import plural, size_text
-from volproc.segy.text import printable
 
 Facts = Mapping[str, Any]
 

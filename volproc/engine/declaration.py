@@ -38,7 +38,7 @@ class OperatorFunction(Protocol[P]):
 class Operator:
     declare: Callable[..., Step]
     examples: Sequence[Example]
-    beside: bool = False
+    shares_input: bool = False
 
     @property
     def name(self) -> str:
@@ -133,7 +133,7 @@ def _check_samples(grid: Grid) -> None:
 
 
 def operator(
-    *, examples: Sequence[Example] = (), beside: bool = False
+    *, examples: Sequence[Example] = (), shares_input: bool = False, beside: bool = False
 ) -> Callable[[Callable[Concatenate[Grid, P], Step]], OperatorFunction[P]]:
     """Declare an operator, from a function that turns a `Grid` and options into a `Step`.
 
@@ -143,7 +143,7 @@ def operator(
     """
 
     def register(declare: Callable[Concatenate[Grid, P], Step]) -> OperatorFunction[P]:
-        declared = Operator(declare, examples, beside)
+        declared = Operator(declare, examples, shares_input or beside)
         taken = registry.get(declared.name)
         if taken and taken.declare.__module__ != declare.__module__:
             raise VolprocError(f"An operator named {declared.name} already exists. Choose another name.")

@@ -14,10 +14,10 @@ from dask.base import tokenize
 from volproc.engine.blocks import chunks_of
 from volproc.engine.stage import Stage
 from volproc.engine.tiling import Tiling, choose_tiling
+from volproc.io.locations import Location
+from volproc.io.source import Source
 from volproc.jobs.tasks import run_each
 from volproc.model.grid import Arrays, FromHeaders, Grid, Window
-from volproc.model.location import Location
-from volproc.model.source import Source
 
 # By Dask name, the files behind each opened array, so that an output can be checked against its inputs.
 _opened: dict[Hashable, list[Location]] = {}

@@ -14,8 +14,8 @@ import numpy as np
 import pydantic
 import xarray as xr
 
+from volproc.io.remote import without_secrets
 from volproc.model.errors import VolprocError, suggest
-from volproc.model.remote import without_secrets
 
 _CONFIG = pydantic.ConfigDict(allow_inf_nan=False, arbitrary_types_allowed=True)
 

@@ -13,10 +13,10 @@ import numpy as np
 import xarray as xr
 
 from volproc.engine.views import ABSENT, Regrouping, blank
+from volproc.io.locations import Location
+from volproc.io.store.records import Files, tile_name
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Arrays, Grid, Window
-from volproc.model.location import Location
-from volproc.store.records import Files, tile_name
 
 
 @dataclass(frozen=True, eq=False)

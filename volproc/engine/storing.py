@@ -15,15 +15,15 @@ from volproc.engine.opening import natural_tiling, open_lazily
 from volproc.engine.stage import Stage
 from volproc.engine.summing import Summation, sum_lazily
 from volproc.engine.tiling import TILE_BYTES, Tiling, choose_tiling
+from volproc.io.locations import Location
+from volproc.io.source import Source
+from volproc.io.store.claim import claimed
+from volproc.io.store.layout import chunk_lengths
+from volproc.io.store.records import Files, Job, Ledger, Record, tile_name
+from volproc.io.store.writer import NewStore
 from volproc.jobs.lock import locked
 from volproc.jobs.tasks import run_blocks, run_each
 from volproc.model.grid import Arrays, Grid, Window
-from volproc.model.location import Location
-from volproc.model.source import Source
-from volproc.store.claim import claimed
-from volproc.store.layout import chunk_lengths
-from volproc.store.records import Files, Job, Ledger, Record, tile_name
-from volproc.store.writer import NewStore
 
 
 class Sink(Protocol):

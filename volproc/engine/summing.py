@@ -21,9 +21,9 @@ from volproc.engine.stage import Stage, held_bytes
 from volproc.engine.step import Sums
 from volproc.engine.tile import Tile
 from volproc.engine.tiling import Tiling
+from volproc.io.source import Source
 from volproc.model.errors import VolprocError, size_text
 from volproc.model.grid import Arrays, Grid, Window
-from volproc.model.source import Source
 
 # The sum, a block's share of it, the tile's own samples, and a kernel's copies in another layout.
 _TILE_COPIES = 6

@@ -8,10 +8,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from volproc.engine.stage import Stage, held_bytes, round_up
+from volproc.io.source import Source
+from volproc.io.store.layout import chunk_lengths
 from volproc.model.errors import VolprocError, size_text
 from volproc.model.grid import VERTICAL_UNITS, Arrays, Window
-from volproc.model.source import Source
-from volproc.store.layout import chunk_lengths
 
 # Large enough that a task's fixed costs vanish, and small enough that every core can hold several.
 TILE_BYTES = 40 * 2**20

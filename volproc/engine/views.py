@@ -12,9 +12,9 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from volproc.io.locations import Location
+from volproc.io.source import Source
 from volproc.model.grid import Arrays, Field, FromHeaders, Grid, Window
-from volproc.model.location import Location
-from volproc.model.source import Source
 
 ABSENT = -1
 _CHUNK_BYTES = 40 * 2**20

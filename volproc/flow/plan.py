@@ -13,9 +13,9 @@ from volproc.engine.summing import Summation
 from volproc.engine.tiling import Tiling, choose_tiling
 from volproc.engine.views import Regrouping
 from volproc.flow.steps import Call
+from volproc.io.source import Source
 from volproc.model.errors import VolprocError, plural, size_text
 from volproc.model.grid import Grid
-from volproc.model.source import Source
 
 # A step joins a stage while that at most doubles the work in halos, and its tasks stay this small.
 _FUSED_OVERHEAD = 2.0
@@ -93,7 +93,7 @@ def _bound(grid: Grid, calls: Sequence[Call]) -> list[BoundStep]:
     steps: list[BoundStep] = []
     for number, call in enumerate(calls, 1):
         try:
-            if number > 1 and call.operator.beside and calls[number - 2].operator.beside:
+            if number > 1 and call.operator.shares_input and calls[number - 2].operator.shares_input:
                 steps[-1] = side_by_side(steps[-1], call.operator.bind(steps[-1].before, call.options))
             else:
                 steps += call.operator.bind(grid, call.options).parts

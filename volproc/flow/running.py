@@ -17,15 +17,15 @@ from volproc.engine.tiling import Tiling
 from volproc.engine.views import Crop, Regrouping
 from volproc.flow.plan import fuse
 from volproc.flow.steps import Call
+from volproc.io.locations import Location
+from volproc.io.source import Source
+from volproc.io.store.claim import claimed, difference, earlier_job
+from volproc.io.store.layout import ROOT, UNFINISHED
+from volproc.io.store.reader import open_store
+from volproc.io.store.records import Job, Ledger, is_whole, tile_name
+from volproc.io.store.writer import NewStore
 from volproc.jobs import report
 from volproc.model.errors import VolprocError, size_text
-from volproc.model.location import Location
-from volproc.model.source import Source
-from volproc.store.claim import claimed, difference, earlier_job
-from volproc.store.layout import ROOT, UNFINISHED
-from volproc.store.reader import open_store
-from volproc.store.records import Job, Ledger, is_whole, tile_name
-from volproc.store.writer import NewStore
 
 
 @dataclass(frozen=True)

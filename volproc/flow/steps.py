@@ -11,9 +11,9 @@ import yaml
 
 from volproc import operators
 from volproc.engine.declaration import Operator
+from volproc.io.locations import Location
+from volproc.io.textfile import plain, read_text
 from volproc.model.errors import VolprocError, suggest
-from volproc.model.location import Location
-from volproc.model.textfile import plain, read_text
 
 MOST_FLOW_BYTES = 2**18
 MOST_STEPS = 500

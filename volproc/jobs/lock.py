@@ -10,9 +10,9 @@ from contextlib import ExitStack, contextmanager, nullcontext, suppress
 
 import psutil
 
+from volproc.io.locations import Location
+from volproc.io.remote import retried
 from volproc.model.errors import JobInterrupted, StorageDown, VolprocError
-from volproc.model.location import Location
-from volproc.model.remote import retried
 
 # A lease is renewed this often, in seconds, and has lapsed once this many renewals are missed.
 _BEAT, _MISSED = 3.0, 5

@@ -17,8 +17,8 @@ from typing import Any
 import psutil
 
 from volproc._version import __version__
+from volproc.io.locations import Location
 from volproc.model.errors import VolprocError
-from volproc.model.location import Location
 
 _current: ContextVar[dict[str, Any] | None] = ContextVar("volproc_report", default=None)
 

@@ -1,1 +1,1 @@
-"""What every layer shares: the description of a volume, places, and errors."""
+"""What every layer shares: the description of a volume, its traces and their units, and errors."""

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from volproc.kernels.compiled import compiled
-from volproc.kernels.gain import TINY, scale_for_squares, sliding_sum
-from volproc.kernels.rows import read_only
-from volproc.kernels.steering import PAD, steer, steering_table
+from volproc.kernels.attributes.steering import PAD, steer, steering_table
+from volproc.kernels.filters.gain import TINY, scale_for_squares, sliding_sum
+from volproc.kernels.simd.compiled import compiled
+from volproc.kernels.simd.rows import read_only
 
 _POWERS = 6
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from volproc.kernels.compiled import compiled, inlined
-from volproc.kernels.gain import window_sums
-from volproc.kernels.rows import as_flat, as_rows
-from volproc.kernels.smoothing import filtered, hann_taps
+from volproc.kernels.filters.gain import window_sums
+from volproc.kernels.filters.smoothing import filtered, hann_taps
+from volproc.kernels.simd.compiled import compiled, inlined
+from volproc.kernels.simd.rows import as_flat, as_rows
 from volproc.kernels.transforms.undecimated import scales
-from volproc.kernels.wavelets import wavelet
+from volproc.kernels.transforms.wavelets import wavelet
 
 _F = np.float32
 # In samples a trace. A wave with no vertical frequency has no finite slope.

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from volproc.kernels.attributes.phase import angle
-from volproc.kernels.compiled import compiled
-from volproc.kernels.rows import read_only
-from volproc.kernels.smoothing import filtered, hann_taps, ramp, unit_scale
+from volproc.kernels.filters.smoothing import filtered, hann_taps, ramp, unit_scale
+from volproc.kernels.simd.compiled import compiled
+from volproc.kernels.simd.rows import read_only
 from volproc.kernels.transforms.hardy import maxflat_hilbert
 
 _ONE = np.ones(1)

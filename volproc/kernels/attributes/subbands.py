@@ -14,15 +14,15 @@ from typing import Literal
 import numpy as np
 
 from volproc.kernels.attributes.phase import arctangent, trace_scales
-from volproc.kernels.compiled import compiled
-from volproc.kernels.edges import with_length
-from volproc.kernels.filterbank import halved, split
-from volproc.kernels.gain import window_sums
-from volproc.kernels.regrid import regridded
-from volproc.kernels.rows import read_only
+from volproc.kernels.filters.edges import with_length
+from volproc.kernels.filters.gain import window_sums
+from volproc.kernels.filters.regrid import regridded
+from volproc.kernels.simd.compiled import compiled
+from volproc.kernels.simd.rows import read_only
 from volproc.kernels.transforms.complex_wavelets import ComplexTransform
 from volproc.kernels.transforms.decimated import first_centres
-from volproc.kernels.wavelets import Wavelet, wavelet
+from volproc.kernels.transforms.filterbank import halved, split
+from volproc.kernels.transforms.wavelets import Wavelet, wavelet
 
 LATERAL_LEVELS = 2
 CELL = 2**LATERAL_LEVELS

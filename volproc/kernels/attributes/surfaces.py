@@ -4,8 +4,8 @@ import numpy as np
 from scipy import fft
 from scipy.sparse.linalg import LinearOperator, cg
 
-from volproc.kernels.edges import along
-from volproc.kernels.smoothing import filtered, hann_taps
+from volproc.kernels.filters.edges import along
+from volproc.kernels.filters.smoothing import filtered, hann_taps
 
 # Holes are bridged by a membrane this weak, which only ties the parts of a survey together.
 _HOLE_WEIGHT = 1e-4

@@ -3,10 +3,10 @@
 import numpy as np
 
 from volproc.kernels.attributes.phase import trace_scales
-from volproc.kernels.fir import convolve
-from volproc.kernels.smoothing import filtered, hann_taps, ramp
+from volproc.kernels.filters.fir import convolve
+from volproc.kernels.filters.smoothing import filtered, hann_taps, ramp
 from volproc.kernels.transforms import continuous, pursuit
-from volproc.kernels.wavelets import Wavelet
+from volproc.kernels.transforms.wavelets import Wavelet
 
 # An atom is moved as far out as its waveform reaches this share of its peak.
 _FAINTEST = 0.08

@@ -6,8 +6,8 @@ the source. One vector holds 16 sources, which are swept together.
 
 import numpy as np
 
-from volproc.kernels.compiled import compiled, inlined
-from volproc.kernels.vectors import WIDTH, Vector, absolute, if_below, least, load, most, root, spread, store
+from volproc.kernels.simd.compiled import compiled, inlined
+from volproc.kernels.simd.vectors import WIDTH, Vector, absolute, if_below, least, load, most, root, spread, store
 
 _UNKNOWN = np.float32(1e4)
 _TOLERANCE, _MOST_ROUNDS = 2e-5, 40

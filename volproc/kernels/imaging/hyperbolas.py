@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from volproc.kernels.compiled import compiled, inlined
 from volproc.kernels.imaging.shaping import Shaping, fade, flush, new_queue, place, push
-from volproc.kernels.vectors import (
+from volproc.kernels.simd.compiled import compiled, inlined
+from volproc.kernels.simd.vectors import (
     WIDTH,
     Vector,
     bits_below,

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from volproc.kernels.compiled import compiled, inlined
+from volproc.kernels.filters.smoothing import ramp
 from volproc.kernels.imaging.eikonal import traveltimes
 from volproc.kernels.imaging.shaping import Shaping, flush, new_queue, place, push
-from volproc.kernels.smoothing import ramp
-from volproc.kernels.vectors import WIDTH, absolute, load, prefetch
+from volproc.kernels.simd.compiled import compiled, inlined
+from volproc.kernels.simd.vectors import WIDTH, absolute, load, prefetch
 
 _APERTURE_TAPER, _DIP_TAPER = 0.2, 15.0
 # The image's columns are taken this many at a time, so that they and their tables stay in cache.

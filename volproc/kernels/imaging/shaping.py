@@ -12,10 +12,10 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from volproc.kernels.compiled import compiled, inlined
-from volproc.kernels.rows import batches
-from volproc.kernels.smoothing import ramp
-from volproc.kernels.vectors import WIDTH, Vector, floor, least, load, look_up, most, root, store, store_whole
+from volproc.kernels.filters.smoothing import ramp
+from volproc.kernels.simd.compiled import compiled, inlined
+from volproc.kernels.simd.rows import batches
+from volproc.kernels.simd.vectors import WIDTH, Vector, floor, least, load, look_up, most, root, store, store_whole
 
 OVERSAMPLING = 2
 _MOST_COPIES = 9

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft
 
-from volproc.kernels.wavelets import Wavelet
+from volproc.kernels.transforms.wavelets import Wavelet
 
 # Coefficients a second for each Hz of the widest band, which leaves room for the skirts.
 _OVERSAMPLING = 2.5

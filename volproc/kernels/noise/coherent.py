@@ -7,15 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from volproc.kernels.compiled import compiled
-from volproc.kernels.fir import convolve
-from volproc.kernels.gain import sliding_sum
-from volproc.kernels.rows import read_only
-from volproc.kernels.semblance import semblance
-from volproc.kernels.smoothing import filtered, hann_taps, unit_scale
-from volproc.kernels.steering import PAD, Steering, steer, steering_table
+from volproc.kernels.attributes.semblance import semblance
+from volproc.kernels.attributes.steering import PAD, Steering, steer, steering_table
+from volproc.kernels.filters.fir import convolve
+from volproc.kernels.filters.gain import sliding_sum
+from volproc.kernels.filters.smoothing import filtered, hann_taps, unit_scale
+from volproc.kernels.simd.compiled import compiled
+from volproc.kernels.simd.rows import read_only
 from volproc.kernels.transforms import decimated
-from volproc.kernels.wavelets import Wavelet
+from volproc.kernels.transforms.wavelets import Wavelet
 
 _TINY = np.float32(1e-30)
 # Likeness is judged over this many windows. A neighbour counts half once its misfit is this share above the least.

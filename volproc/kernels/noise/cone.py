@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from volproc.kernels.filters.smoothing import smoothed, unit_scale
 from volproc.kernels.noise.bands import Bands
-from volproc.kernels.smoothing import smoothed, unit_scale
-from volproc.kernels.wavelets import wavelet
+from volproc.kernels.transforms.wavelets import wavelet
 
 # Ground roll is looked for in these bands (Hz) and at these velocities (m/s). Its core is lower and slower.
 _WIDTH, _HIGHEST, _HIGHEST_CORE = 4.0, 48.0, 28.0

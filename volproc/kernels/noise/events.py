@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import find_peaks
 
-from volproc.kernels.moveout import unmoved
+from volproc.kernels.filters.resample import REACH, sampled_at, shifted
+from volproc.kernels.filters.smoothing import gate, ramp, smoothed, unit_scale
+from volproc.kernels.moveout.hyperbolic import unmoved
 from volproc.kernels.noise.flat import Flatness
-from volproc.kernels.resample import REACH, sampled_at, shifted
-from volproc.kernels.smoothing import gate, ramp, smoothed, unit_scale
 
 _FEWEST_TRACES = 4
 # Multiples weaker than this share of the strongest, in power, are left.

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from volproc.kernels.edges import extended
+from volproc.kernels.filters.edges import extended
+from volproc.kernels.filters.smoothing import ramp
 from volproc.kernels.noise.bands import Bands, rising
 from volproc.kernels.noise.events import windows
-from volproc.kernels.smoothing import ramp
 
 # The most traces that are filtered together.
 _WIDTH = 96

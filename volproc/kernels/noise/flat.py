@@ -8,11 +8,11 @@ from typing import Literal
 
 import numpy as np
 
-from volproc.kernels.compiled import compiled
-from volproc.kernels.fir import convolve
-from volproc.kernels.gain import sliding_sum
-from volproc.kernels.smoothing import smoothed, unit_scale
-from volproc.kernels.wavelets import Wavelet
+from volproc.kernels.filters.fir import convolve
+from volproc.kernels.filters.gain import sliding_sum
+from volproc.kernels.filters.smoothing import smoothed, unit_scale
+from volproc.kernels.simd.compiled import compiled
+from volproc.kernels.transforms.wavelets import Wavelet
 
 Method = Literal["robust", "weight", "mute"]
 

@@ -9,11 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from volproc.kernels import wavelets
-from volproc.kernels.compiled import compiled
-from volproc.kernels.fir import filter_rows, zero_phase_taps
-from volproc.kernels.rows import as_rows
-from volproc.kernels.transforms import decimated
+from volproc.kernels.filters.fir import filter_rows, zero_phase_taps
+from volproc.kernels.simd.compiled import compiled
+from volproc.kernels.simd.rows import as_rows
+from volproc.kernels.transforms import decimated, wavelets
 
 # The half-power point sits this far above the band, so that the band's top is still well inside.
 _EDGE = 1.15

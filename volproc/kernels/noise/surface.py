@@ -6,7 +6,7 @@ is no noise. Arrays are by trace, band and time.
 
 import numpy as np
 
-from volproc.kernels.smoothing import smoothed
+from volproc.kernels.filters.smoothing import smoothed
 
 LEAST_Q, MOST_Q = 20.0, 1000.0
 _TINY = np.float32(1e-30)

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from volproc.kernels.compiled import compiled
+from volproc.kernels.filters.smoothing import smoothed
 from volproc.kernels.noise.bands import Bands
 from volproc.kernels.noise.surface import fit_surface
-from volproc.kernels.smoothing import smoothed
+from volproc.kernels.simd.compiled import compiled
 
 # The least noise that the zone is taken to hold, as a share of the surface.
 _LEAST_NOISE = np.float32(0.1)

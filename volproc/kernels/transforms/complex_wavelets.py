@@ -14,16 +14,16 @@ from typing import Literal
 
 import numpy as np
 
-from volproc.kernels.compiled import compiled
-from volproc.kernels.edges import resized, with_length
-from volproc.kernels.filterbank import split
-from volproc.kernels.fir import convolve
-from volproc.kernels.lanes import LANES, interleaved, load, zeros
-from volproc.kernels.rows import as_flat, batches
+from volproc.kernels.filters.edges import resized, with_length
+from volproc.kernels.filters.fir import convolve
+from volproc.kernels.simd.compiled import compiled
+from volproc.kernels.simd.lanes import LANES, interleaved, load, zeros
+from volproc.kernels.simd.rows import as_flat, batches
+from volproc.kernels.simd.vectors import store
 from volproc.kernels.transforms import decimated, hardy
 from volproc.kernels.transforms.decimated import Bands, letters
-from volproc.kernels.vectors import store
-from volproc.kernels.wavelets import Wavelet
+from volproc.kernels.transforms.filterbank import split
+from volproc.kernels.transforms.wavelets import Wavelet
 
 _SLAB_SAMPLES = 2**15
 _MIXED = 16 * LANES

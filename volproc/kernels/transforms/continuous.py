@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from volproc.kernels.fir import filter_rows
+from volproc.kernels.filters.fir import filter_rows
 
 
 def ricker(frequency: float | np.ndarray, half: int) -> np.ndarray:

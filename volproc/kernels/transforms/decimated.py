@@ -9,11 +9,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from volproc.kernels.edges import Mode, resized
-from volproc.kernels.filterbank import halved, lead, merge, split
-from volproc.kernels.lanes import LANES
-from volproc.kernels.rows import as_rows, batches
-from volproc.kernels.wavelets import Wavelet
+from volproc.kernels.filters.edges import Mode, resized
+from volproc.kernels.simd.lanes import LANES
+from volproc.kernels.simd.rows import as_rows, batches
+from volproc.kernels.transforms.filterbank import halved, lead, merge, split
+from volproc.kernels.transforms.wavelets import Wavelet
 
 Bands = dict[str, np.ndarray]
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from volproc.kernels.fir import filter_rows
-from volproc.kernels.wavelets import wavelet
+from volproc.kernels.filters.fir import filter_rows
+from volproc.kernels.transforms.wavelets import wavelet
 
 
 def daubechies(taps: int) -> np.ndarray:

@@ -11,11 +11,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from volproc.kernels.edges import Mode, extended, resized, with_length
-from volproc.kernels.filterbank import halved, merge, split
-from volproc.kernels.rows import as_rows, batches, shift_rows
+from volproc.kernels.filters.edges import Mode, extended, resized, with_length
+from volproc.kernels.simd.rows import as_rows, batches, shift_rows
 from volproc.kernels.transforms.decimated import first_centres, level_lengths
-from volproc.kernels.wavelets import Wavelet
+from volproc.kernels.transforms.filterbank import halved, merge, split
+from volproc.kernels.transforms.wavelets import Wavelet
 
 _BATCH_SAMPLES = 2**19
 

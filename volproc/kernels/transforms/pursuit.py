@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from volproc.kernels.compiled import compiled, inlined
-from volproc.kernels.rows import as_rows
+from volproc.kernels.simd.compiled import compiled, inlined
+from volproc.kernels.simd.rows import as_rows
 
 _BLOCK = 32
 # White noise, as a share of a trace's power, that keeps Burg's spectrum from collapsing into lines.

@@ -5,10 +5,10 @@ from typing import Literal
 
 import numpy as np
 
-from volproc.kernels.compiled import compiled
-from volproc.kernels.edges import along, extended
-from volproc.kernels.gain import TINY, scale_for_squares, sliding_sum
-from volproc.kernels.rows import as_rows
+from volproc.kernels.filters.edges import along, extended
+from volproc.kernels.filters.gain import TINY, scale_for_squares, sliding_sum
+from volproc.kernels.simd.compiled import compiled
+from volproc.kernels.simd.rows import as_rows
 from volproc.kernels.transforms import decimated
 from volproc.kernels.transforms.undecimated import Stationary
 

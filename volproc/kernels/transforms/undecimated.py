@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from volproc.kernels.edges import Mode
-from volproc.kernels.fir import convolve
+from volproc.kernels.filters.edges import Mode
+from volproc.kernels.filters.fir import convolve
 from volproc.kernels.transforms import decimated
 from volproc.kernels.transforms.decimated import Bands, letters, subbands
-from volproc.kernels.wavelets import Wavelet
+from volproc.kernels.transforms.wavelets import Wavelet
 
 _Shifts = Mapping[str, Sequence[int]]
 """By letter, for each axis, how many samples earlier a band is placed."""

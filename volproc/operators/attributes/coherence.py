@@ -7,11 +7,11 @@ from volproc.engine.declaration import operator
 from volproc.engine.step import WHOLE, Halo, Step, Whole
 from volproc.engine.tile import Tile
 from volproc.kernels.attributes import likeness
-from volproc.kernels.semblance import semblance
+from volproc.kernels.attributes.semblance import semblance
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Field, Grid
-from volproc.operators.checks import half_window
-from volproc.operators.neighbours import Neighbours
+from volproc.operators.common.checks import half_window
+from volproc.operators.common.neighbours import Neighbours
 
 _MOST_IN_COVARIANCE = 81
 
@@ -23,7 +23,7 @@ _MOST_IN_COVARIANCE = 81
         ("cube", "coherence method=eigenstructure"),
         ("line", "coherence traces=9 steer=true"),
     ],
-    beside=True,
+    shares_input=True,
 )
 def coherence(
     grid: Grid,

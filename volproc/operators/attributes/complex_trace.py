@@ -11,10 +11,10 @@ from volproc.engine.declaration import operator
 from volproc.engine.step import WHOLE, Halo, Step
 from volproc.engine.tile import Tile
 from volproc.kernels.attributes import phase
-from volproc.kernels.gain import window_sums
+from volproc.kernels.filters.gain import window_sums
 from volproc.kernels.transforms import hardy
 from volproc.model.grid import Field, Grid
-from volproc.operators.checks import frequency_unit, half_window, nyquist
+from volproc.operators.common.checks import frequency_unit, half_window, nyquist
 from volproc.operators.transforms.analytic_signal import AnalyticMethod, hilbert_filter
 from volproc.operators.transforms.options import Taps
 
@@ -30,7 +30,7 @@ def _attribute(grid: Grid, name: str, units: str | None, kernel: Callable[[Tile]
     return Step(kernel=kernel, footprint={grid.vertical: WHOLE}, kind="attribute", outputs=outputs, scratch=scratch)
 
 
-@operator(examples=[("cube", "envelope"), ("line", "envelope method=fft")], beside=True)
+@operator(examples=[("cube", "envelope"), ("line", "envelope method=fft")], shares_input=True)
 def envelope(grid: Grid, method: AnalyticMethod = "packet", *, taps: Taps = 31) -> Step:
     """Reflection strength: the magnitude of the complex trace, in the data's units.
 
@@ -40,7 +40,7 @@ def envelope(grid: Grid, method: AnalyticMethod = "packet", *, taps: Taps = 31) 
     return _attribute(grid, "envelope", units, lambda tile: phase.magnitude(tile.samples, quadrature(tile)), 1.5)
 
 
-@operator(examples=[("cube", "instantaneous_phase"), ("line", "instantaneous_phase method=maxflat")], beside=True)
+@operator(examples=[("cube", "instantaneous_phase"), ("line", "instantaneous_phase method=maxflat")], shares_input=True)
 def instantaneous_phase(grid: Grid, method: AnalyticMethod = "packet", *, taps: Taps = 31) -> Step:
     """The phase of the complex trace, from -180 to 180 degrees.
 
@@ -57,7 +57,7 @@ def instantaneous_phase(grid: Grid, method: AnalyticMethod = "packet", *, taps: 
 
 @operator(
     examples=[("cube", "instantaneous_frequency"), ("line", "instantaneous_frequency method=subband window=24")],
-    beside=True,
+    shares_input=True,
 )
 def instantaneous_frequency(
     grid: Grid,
@@ -90,7 +90,7 @@ def instantaneous_frequency(
     return _attribute(grid, "instantaneous_frequency", frequency_unit(grid), kernel, scratch)
 
 
-@operator(examples=[("cube", "sweetness")], beside=True)
+@operator(examples=[("cube", "sweetness")], shares_input=True)
 def sweetness(grid: Grid, window: Annotated[PositiveFloat, "Of the frequency's average, in ms or m."] = 24.0) -> Step:
     """The envelope over the square root of the instantaneous frequency (Radovich and Oliveros 1998).
 
@@ -105,7 +105,7 @@ def sweetness(grid: Grid, window: Annotated[PositiveFloat, "Of the frequency's a
     return _attribute(grid, "sweetness", f"amplitude/√({frequency_unit(grid)})", kernel, 6)
 
 
-@operator(examples=[("cube", "rms_amplitude"), ("shots", "rms_amplitude window=200")], beside=True)
+@operator(examples=[("cube", "rms_amplitude"), ("shots", "rms_amplitude window=200")], shares_input=True)
 def rms_amplitude(
     grid: Grid, window: Annotated[PositiveFloat, "The window's length in ms, or in m for depth."] = 48.0
 ) -> Step:

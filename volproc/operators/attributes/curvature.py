@@ -7,7 +7,7 @@ from volproc.engine.declaration import operator
 from volproc.engine.step import Step
 from volproc.engine.tile import Tile
 from volproc.kernels.attributes.surfaces import differences, principal_curvatures
-from volproc.kernels.smoothing import filtered, hann_taps
+from volproc.kernels.filters.smoothing import filtered, hann_taps
 from volproc.model.errors import VolprocError
 from volproc.model.grid import VERTICAL_UNITS, Field, Grid
 from volproc.operators.attributes.geometry import ConversionVelocity, MapGeometry, Spacing
@@ -20,7 +20,7 @@ from volproc.operators.attributes.waves import DipMethod, Waves, Window
         ("cube", "curvature kind=positive velocity=2000"),
         ("line", "curvature method=wavelet"),
     ],
-    beside=True,
+    shares_input=True,
 )
 def curvature(
     grid: Grid,

@@ -15,7 +15,7 @@ from volproc.operators.attributes.waves import DipMethod, Kind, Traces, Waves, W
         ("cube", "dip_azimuth method=wavelet kind=preprojection velocity=2500"),
         ("line", "dip_azimuth method=wavelet spacing=20"),
     ],
-    beside=True,
+    shares_input=True,
 )
 def dip_azimuth(
     grid: Grid,

@@ -12,7 +12,7 @@ from volproc.engine.tile import Tile
 from volproc.kernels.attributes.surfaces import differences
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Grid
-from volproc.operators.neighbours import Neighbours
+from volproc.operators.common.neighbours import Neighbours
 
 Spacing = Annotated[
     PositiveFloat | tuple[PositiveFloat, PositiveFloat] | None,

@@ -8,7 +8,7 @@ from volproc.model.grid import Field, Grid
 from volproc.operators.attributes.waves import LEVELS, Kind, Traces, Waves, Window
 
 
-@operator(examples=[("cube", "local_scale"), ("line", "local_scale kind=preprojection levels=3")], beside=True)
+@operator(examples=[("cube", "local_scale"), ("line", "local_scale kind=preprojection levels=3")], shares_input=True)
 def local_scale(
     grid: Grid,
     kind: Kind = "iterated",

@@ -12,7 +12,7 @@ from volproc.kernels.attributes.surfaces import integrated
 from volproc.model.errors import VolprocError
 from volproc.model.grid import VERTICAL_UNITS, Field, Grid
 from volproc.operators.attributes.waves import LEVELS, DipMethod, Traces, Waves, Window
-from volproc.operators.checks import frequency_unit, nyquist
+from volproc.operators.common.checks import frequency_unit, nyquist
 
 # Samples above and below a slice that its slopes are taken from.
 _MARGIN = 128

@@ -6,10 +6,10 @@ from volproc.engine.tile import Tile
 from volproc.model.grid import Field, Grid
 from volproc.operators.attributes.geometry import ConversionVelocity, MapGeometry, Spacing
 from volproc.operators.attributes.waves import Traces, Waves, Window
-from volproc.operators.checks import frequency_unit, nyquist
+from volproc.operators.common.checks import frequency_unit, nyquist
 
 
-@operator(examples=[("cube", "radial_frequency"), ("line", "radial_frequency velocity=2000")], beside=True)
+@operator(examples=[("cube", "radial_frequency"), ("line", "radial_frequency velocity=2000")], shares_input=True)
 def radial_frequency(
     grid: Grid,
     *,

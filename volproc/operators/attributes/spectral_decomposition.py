@@ -8,12 +8,13 @@ from volproc.engine.declaration import operator
 from volproc.engine.step import Step
 from volproc.engine.tile import Tile
 from volproc.model.grid import Field, Grid
-from volproc.operators.checks import nyquist
+from volproc.operators.common.checks import nyquist
 from volproc.operators.transforms import cwt
 
 
 @operator(
-    examples=[("cube", "spectral_decomposition"), ("line", "spectral_decomposition frequencies=[12,50]")], beside=True
+    examples=[("cube", "spectral_decomposition"), ("line", "spectral_decomposition frequencies=[12,50]")],
+    shares_input=True,
 )
 def spectral_decomposition(
     grid: Grid,

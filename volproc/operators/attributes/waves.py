@@ -17,8 +17,8 @@ from volproc.kernels.attributes.subbands import CELL, Subbands
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Grid
 from volproc.operators.attributes.complex_trace import quadrature_of
-from volproc.operators.checks import half_window
-from volproc.operators.neighbours import Neighbours
+from volproc.operators.common.checks import half_window
+from volproc.operators.common.neighbours import Neighbours
 from volproc.operators.transforms.options import footprint
 
 DipMethod = Annotated[

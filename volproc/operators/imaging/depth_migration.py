@@ -10,16 +10,16 @@ from pydantic import PositiveFloat
 from volproc.engine.declaration import operator
 from volproc.engine.step import Step, Sums
 from volproc.engine.tile import Tile
+from volproc.io.locations import Location
 from volproc.kernels.imaging.compression import strongest_atoms
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Field, Grid, as_dataset
-from volproc.model.location import Location
-from volproc.operators.checks import require_one_start, require_time
+from volproc.operators.common.checks import require_one_start, require_time
+from volproc.operators.common.picks import Picks
+from volproc.operators.common.velocity import open_volume
 from volproc.operators.imaging.model import check_size, given_model, on_grid
 from volproc.operators.imaging.options import Antialias, Aperture, MaxDip
 from volproc.operators.imaging.survey import Survey, midpoint_step, trace_ends
-from volproc.operators.inputs.picks import Picks
-from volproc.operators.inputs.velocity import open_volume
 
 DepthVelocity = Annotated[
     Any,

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from volproc.io.locations import Location
+from volproc.io.tables import read_table
 from volproc.model.errors import VolprocError
 from volproc.model.grid import as_dataset
-from volproc.model.location import Location
-from volproc.model.tables import read_table
-from volproc.operators.inputs.picks import Picks
-from volproc.operators.inputs.velocity import bare_velocities, check_velocities, is_volume, open_volume, require_cover
+from volproc.operators.common.picks import Picks
+from volproc.operators.common.velocity import bare_velocities, check_velocities, is_volume, open_volume, require_cover
 
 MOST_NODES = 2**27
 

@@ -11,12 +11,12 @@ import numpy as np
 from volproc.engine.tile import Tile
 from volproc.kernels.imaging.isochrons import Isochrons, Tables, Traces, summed
 from volproc.kernels.imaging.shaping import Shaping
-from volproc.kernels.vectors import WIDTH
+from volproc.kernels.simd.vectors import WIDTH
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Grid, Window
-from volproc.operators.gathers import shot_samples
+from volproc.operators.common.gathers import shot_samples
+from volproc.operators.common.velocity import require_cover
 from volproc.operators.imaging.model import even_step
-from volproc.operators.inputs.velocity import require_cover
 
 _TRACES_IN_BLOCK = 512
 # With more surface positions than this for each column, neighbours share a table.

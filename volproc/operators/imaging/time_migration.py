@@ -16,11 +16,11 @@ from volproc.kernels.imaging.shaping import Shaping
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Field, Grid
 from volproc.operators.attributes.geometry import Spacing, position_names
-from volproc.operators.checks import find_wavelet, require_one_start, require_time
+from volproc.operators.common.checks import find_wavelet, require_one_start, require_time
+from volproc.operators.common.neighbours import Neighbours
+from volproc.operators.common.picks import Picks
+from volproc.operators.common.velocity import Velocity, Volume, check_velocities, require_cover, velocity_field
 from volproc.operators.imaging.options import Antialias, Aperture, MaxDip
-from volproc.operators.inputs.picks import Picks
-from volproc.operators.inputs.velocity import Velocity, Volume, check_velocities, require_cover, velocity_field
-from volproc.operators.neighbours import Neighbours
 from volproc.operators.transforms.options import footprint
 
 _DIPPING = "dipping_part"

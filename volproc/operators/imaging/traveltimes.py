@@ -8,11 +8,11 @@ from volproc.engine.declaration import operator
 from volproc.engine.step import Step, Sums
 from volproc.engine.tile import Tile
 from volproc.kernels.imaging import eikonal
-from volproc.kernels.vectors import WIDTH
+from volproc.kernels.simd.vectors import WIDTH
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Field, Grid
+from volproc.operators.common.velocity import check_velocities
 from volproc.operators.imaging.model import check_size, even_step
-from volproc.operators.inputs.velocity import check_velocities
 
 
 @operator(examples=[("model", "traveltimes sources=[1010,1333.3,1500]")])

@@ -1,1 +1,1 @@
-"""Suppression of coherent noise before stack."""
+"""Suppression of coherent and random noise."""

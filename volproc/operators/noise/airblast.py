@@ -5,15 +5,15 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from volproc.engine.declaration import operator
 from volproc.engine.step import Step
+from volproc.kernels.filters.smoothing import gate, unit_scale
 from volproc.kernels.noise.bands import Bands
 from volproc.kernels.noise.weighting import above_surface
-from volproc.kernels.smoothing import gate, unit_scale
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Grid
-from volproc.operators.checks import nyquist, orthogonal_wavelet
-from volproc.operators.gathers import NEEDS, Gather, gather_bytes, less_noise, whole_gathers
+from volproc.operators.common.checks import nyquist, orthogonal_wavelet
+from volproc.operators.common.gathers import NEEDS, Gather, gather_bytes, less_noise, whole_gathers
+from volproc.operators.common.noise_output import Output, with_noise_output
 from volproc.operators.noise.options import SLOWEST, Carry, Quality, ZoneMethod, cone_times, spread_of, zone_of
-from volproc.operators.removed import Output, giving
 
 # The speed of sound changes by this share with temperature and wind.
 _WEATHER = 0.02
@@ -71,4 +71,4 @@ def airblast(
         )
 
     step = Step(kernel=less_noise(grid, noise_of), footprint=footprint, needs=NEEDS, workspace=75 * gather_bytes(grid))
-    return giving(output, grid, step)
+    return with_noise_output(output, grid, step)

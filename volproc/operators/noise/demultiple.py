@@ -8,10 +8,11 @@ from volproc.engine.step import Step
 from volproc.engine.tile import Tile
 from volproc.kernels.noise import events
 from volproc.model.grid import Grid
-from volproc.operators.checks import find_wavelet
-from volproc.operators.gathers import NEEDS, gather_bytes, gathers_of, whole_gathers
-from volproc.operators.inputs.picks import Picks
-from volproc.operators.inputs.velocity import velocity_field
+from volproc.operators.common.checks import find_wavelet
+from volproc.operators.common.gathers import NEEDS, gather_bytes, gathers_of, whole_gathers
+from volproc.operators.common.noise_output import Output, with_noise_output
+from volproc.operators.common.picks import Picks
+from volproc.operators.common.velocity import velocity_field
 from volproc.operators.noise.options import (
     FlatMethod,
     LateralLevels,
@@ -20,7 +21,6 @@ from volproc.operators.noise.options import (
     flatness_of,
     gate_weights,
 )
-from volproc.operators.removed import Output, giving
 
 
 @operator(
@@ -70,4 +70,4 @@ def demultiple(
         return out
 
     step = Step(kernel=kernel, footprint=footprint, needs=(*NEEDS, *field.keys), workspace=25 * gather_bytes(grid))
-    return giving(output, grid, step)
+    return with_noise_output(output, grid, step)

@@ -6,17 +6,17 @@ from pydantic import PositiveFloat
 from volproc.engine.declaration import operator
 from volproc.engine.step import WHOLE, Step
 from volproc.engine.tile import Tile
+from volproc.kernels.filters.smoothing import gate, unit_scale
 from volproc.kernels.noise import octaves
 from volproc.kernels.noise.bands import Bands
 from volproc.kernels.noise.cone import Cone, find_cone
 from volproc.kernels.noise.weighting import above_surface
-from volproc.kernels.smoothing import gate, unit_scale
-from volproc.kernels.wavelets import Wavelet
+from volproc.kernels.transforms.wavelets import Wavelet
 from volproc.model.grid import Field, Grid
-from volproc.operators.checks import nyquist, orthogonal_wavelet, require_frequency
-from volproc.operators.gathers import NEEDS, Gather, gather_bytes, gathers_of, whole_gathers
+from volproc.operators.common.checks import nyquist, orthogonal_wavelet, require_frequency
+from volproc.operators.common.gathers import NEEDS, Gather, gather_bytes, gathers_of, whole_gathers
+from volproc.operators.common.noise_output import Output, with_noise_output
 from volproc.operators.noise.options import Carry, ConeEdges, Quality, ZoneMethod, cone_times, spread_of, zone_of
-from volproc.operators.removed import Output, giving
 
 _FOUND = {"ground_roll_slowest": "m/s", "ground_roll_fastest": "m/s", "ground_roll_fmax": "Hz", "ground_roll_q": "1"}
 
@@ -104,4 +104,4 @@ def ground_roll(
         outputs={grid.main: Field(grid.dims, attrs=grid.fields[grid.main].attrs), **outputs},
         workspace=40 * gather_bytes(grid),
     )
-    return giving(output, grid, step)
+    return with_noise_output(output, grid, step)

@@ -8,8 +8,9 @@ from volproc.engine.step import Step
 from volproc.kernels.noise import events
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Grid
-from volproc.operators.checks import find_wavelet
-from volproc.operators.gathers import NEEDS, Gather, gather_bytes, less_noise, slowness, whole_gathers
+from volproc.operators.common.checks import find_wavelet
+from volproc.operators.common.gathers import NEEDS, Gather, gather_bytes, less_noise, slowness, whole_gathers
+from volproc.operators.common.noise_output import Output, with_noise_output
 from volproc.operators.noise.options import (
     SLOWEST,
     FlatMethod,
@@ -19,7 +20,6 @@ from volproc.operators.noise.options import (
     flatness_of,
     gate_weights,
 )
-from volproc.operators.removed import Output, giving
 
 Gate = tuple[float, float]
 
@@ -78,6 +78,6 @@ def linear_noise(
         return noise
 
     workspace = (30 + len(speeds)) * gather_bytes(grid)
-    return giving(
+    return with_noise_output(
         output, grid, Step(kernel=less_noise(grid, noise_of), footprint=footprint, needs=NEEDS, workspace=workspace)
     )

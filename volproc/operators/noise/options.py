@@ -6,14 +6,14 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import AfterValidator, Field, PositiveFloat
 
+from volproc.kernels.filters.smoothing import gate
 from volproc.kernels.noise.bands import Bands
 from volproc.kernels.noise.flat import Flatness
 from volproc.kernels.noise.weighting import Spread
-from volproc.kernels.smoothing import gate
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Grid
-from volproc.operators.checks import find_wavelet
-from volproc.operators.gathers import Gather, slowness
+from volproc.operators.common.checks import find_wavelet
+from volproc.operators.common.gathers import Gather, slowness
 
 # Slower than any wave in the ground, and faster than any velocity in km/s.
 SLOWEST = 10.0

@@ -6,15 +6,15 @@ from pydantic import Field, PositiveFloat, PositiveInt
 from volproc.engine.declaration import operator
 from volproc.engine.step import WHOLE, Step
 from volproc.engine.tile import Tile
-from volproc.kernels.rows import as_rows, batches
-from volproc.kernels.smoothing import gate
+from volproc.kernels.filters.smoothing import gate
+from volproc.kernels.simd.rows import as_rows, batches
 from volproc.kernels.transforms import undecimated
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Grid
-from volproc.operators.checks import find_wavelet, require_offsets, require_time
-from volproc.operators.gathers import NEEDS, shot_samples, slowness
+from volproc.operators.common.checks import find_wavelet, require_offsets, require_time
+from volproc.operators.common.gathers import NEEDS, shot_samples, slowness
+from volproc.operators.common.noise_output import Output, with_noise_output
 from volproc.operators.noise.options import SLOWEST, ConeEdges
-from volproc.operators.removed import Output, giving
 from volproc.operators.transforms.options import Along
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -86,4 +86,4 @@ def scale_filter(
                 out[part] -= np.float32(share) * zone * scales[scale - 1]
         return out.reshape(tile.samples.shape)
 
-    return giving(output, grid, Step(kernel=kernel, footprint={grid.vertical: WHOLE}, needs=NEEDS))
+    return with_noise_output(output, grid, Step(kernel=kernel, footprint={grid.vertical: WHOLE}, needs=NEEDS))

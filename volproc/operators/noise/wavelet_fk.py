@@ -6,20 +6,20 @@ from pydantic import Field, PositiveFloat
 from volproc.engine.declaration import operator
 from volproc.engine.step import Step
 from volproc.engine.tile import Tile
-from volproc.kernels.moveout import unmoved
+from volproc.kernels.filters.resample import sampled_at
+from volproc.kernels.filters.smoothing import filtered, hann_taps, unit_scale
+from volproc.kernels.moveout.hyperbolic import unmoved
 from volproc.kernels.noise.bands import Bands
 from volproc.kernels.noise.cone import find_cone
 from volproc.kernels.noise.fans import Cells
 from volproc.kernels.noise.weighting import above_surface
-from volproc.kernels.resample import sampled_at
-from volproc.kernels.smoothing import filtered, hann_taps, unit_scale
 from volproc.model.grid import Grid
-from volproc.operators.checks import half_window, nyquist, orthogonal_wavelet, require_frequency
-from volproc.operators.gathers import NEEDS, Gather, gather_bytes, gathers_of, slowness, whole_gathers
-from volproc.operators.inputs.velocity import velocity_field
+from volproc.operators.common.checks import half_window, nyquist, orthogonal_wavelet, require_frequency
+from volproc.operators.common.gathers import NEEDS, Gather, gather_bytes, gathers_of, slowness, whole_gathers
+from volproc.operators.common.noise_output import Output, with_noise_output
+from volproc.operators.common.velocity import velocity_field
 from volproc.operators.noise.ground_roll import noise_bands
 from volproc.operators.noise.options import ConeEdges, cone_times, spread_of, zone_of
-from volproc.operators.removed import Output, giving
 
 # Reflections are taken to be no slower than this, in m/s.
 _REFLECTIONS = 1800.0
@@ -115,6 +115,6 @@ def wavelet_fk(
         return out
 
     needs = (*NEEDS, *(field.keys if field else ()))
-    return giving(
+    return with_noise_output(
         output, grid, Step(kernel=kernel, footprint=footprint, needs=needs, workspace=45 * gather_bytes(grid))
     )

@@ -8,7 +8,7 @@ from volproc.kernels.transforms.complex_wavelets import ComplexTransform, quadra
 from volproc.kernels.transforms.decimated import letters
 from volproc.model.errors import VolprocError
 from volproc.model.grid import VERTICAL_UNITS, Arrays, Field, Grid
-from volproc.operators.checks import find_wavelet, frequency_unit
+from volproc.operators.common.checks import find_wavelet, frequency_unit
 from volproc.operators.transforms.invertible import Inverse, forward_step
 from volproc.operators.transforms.options import Along, Dims, Levels, Taps, footprint
 

@@ -8,7 +8,7 @@ from volproc.engine.step import Halo, Step
 from volproc.kernels.transforms import continuous
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Field, Grid
-from volproc.operators.checks import frequency_unit, nyquist, require_frequency
+from volproc.operators.common.checks import frequency_unit, nyquist, require_frequency
 from volproc.operators.transforms.options import require_new
 
 _MOST_FREQUENCIES = 1000

@@ -4,7 +4,7 @@ from volproc.engine.declaration import operator
 from volproc.engine.step import Halo, Step
 from volproc.kernels.transforms import decimated
 from volproc.model.grid import Arrays, Field, Grid
-from volproc.operators.checks import find_wavelet
+from volproc.operators.common.checks import find_wavelet
 from volproc.operators.transforms.invertible import Inverse, forward_step
 from volproc.operators.transforms.options import Along, Dims, EdgeMode, Levels, WaveletName, footprint
 

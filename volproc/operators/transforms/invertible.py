@@ -11,7 +11,7 @@ import numpy as np
 
 from volproc.engine.step import Halo, Step, Whole
 from volproc.engine.tile import Tile, gaps
-from volproc.kernels.rows import by_batches
+from volproc.kernels.simd.rows import by_batches
 from volproc.model.errors import VolprocError
 from volproc.model.grid import VERTICAL_UNITS, Arrays, Field, Grid
 from volproc.operators.transforms.options import Along, require_new

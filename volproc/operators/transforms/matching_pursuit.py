@@ -8,11 +8,11 @@ from pydantic import PositiveFloat
 
 from volproc.engine.declaration import operator
 from volproc.engine.step import WHOLE, Step
-from volproc.kernels.rows import as_rows, batches
+from volproc.kernels.simd.rows import as_rows, batches
 from volproc.kernels.transforms import continuous, pursuit
 from volproc.model.errors import VolprocError
 from volproc.model.grid import VERTICAL_UNITS, Arrays, Field, Grid
-from volproc.operators.checks import half_window, require_frequency
+from volproc.operators.common.checks import half_window, require_frequency
 from volproc.operators.transforms.invertible import Inverse, forward_step
 from volproc.operators.transforms.options import Along
 

@@ -5,11 +5,11 @@ import numpy as np
 from volproc.engine.declaration import operator
 from volproc.engine.step import Halo, Step
 from volproc.engine.tile import Tile
-from volproc.kernels.rows import by_batches
+from volproc.kernels.simd.rows import by_batches
 from volproc.kernels.transforms import undecimated
 from volproc.kernels.transforms.decimated import reach
 from volproc.model.grid import Field, Grid
-from volproc.operators.checks import find_wavelet
+from volproc.operators.common.checks import find_wavelet
 from volproc.operators.transforms.options import (
     Along,
     Dims,

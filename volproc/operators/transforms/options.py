@@ -13,7 +13,7 @@ from pydantic import AfterValidator
 from volproc.engine.step import WHOLE, Halo, Whole
 from volproc.model.errors import VolprocError, suggest
 from volproc.model.grid import VERTICAL_UNITS, Field, Grid
-from volproc.operators.checks import frequency_unit, nyquist
+from volproc.operators.common.checks import frequency_unit, nyquist
 
 Dims = Annotated[
     str | list[str] | None, "One, two or three dimensions, as in [inline,crossline,time]. By default, the vertical."

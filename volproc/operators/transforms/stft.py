@@ -7,10 +7,10 @@ from pydantic import PositiveFloat
 
 from volproc.engine.declaration import operator
 from volproc.engine.step import WHOLE, Step
-from volproc.kernels.rows import by_batches
+from volproc.kernels.simd.rows import by_batches
 from volproc.model.errors import VolprocError
 from volproc.model.grid import VERTICAL_UNITS, Arrays, Field, Grid
-from volproc.operators.checks import frequency_unit, half_window
+from volproc.operators.common.checks import frequency_unit, half_window
 from volproc.operators.transforms.invertible import Inverse, forward_step
 from volproc.operators.transforms.options import Along
 

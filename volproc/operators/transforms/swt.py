@@ -5,12 +5,12 @@ import numpy as np
 
 from volproc.engine.declaration import operator
 from volproc.engine.step import Halo, Step
-from volproc.kernels.edges import Mode
-from volproc.kernels.rows import by_batches
+from volproc.kernels.filters.edges import Mode
+from volproc.kernels.simd.rows import by_batches
 from volproc.kernels.transforms.decimated import subbands
 from volproc.kernels.transforms.undecimated import Stationary
 from volproc.model.grid import VERTICAL_UNITS, Arrays, Field, Grid
-from volproc.operators.checks import find_wavelet
+from volproc.operators.common.checks import find_wavelet
 from volproc.operators.transforms.invertible import Inverse, forward_step
 from volproc.operators.transforms.options import Along, Dims, Levels, WaveletName, band_labels, footprint
 

@@ -1,0 +1,31 @@
+"""From paths to a source: SEG-Y or SU files, or a store."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from volproc.io.locations import Location, PathLike
+from volproc.io.segy.options import ReadOptions
+from volproc.io.segy.reader import open_segy
+from volproc.io.source import Source
+from volproc.io.store.reader import open_store
+from volproc.model.errors import VolprocError
+
+Paths = PathLike | Sequence[PathLike]
+
+
+def locate(paths: Paths, storage_options: Mapping[str, Any] | None) -> list[Location]:
+    named = paths if isinstance(paths, Sequence) and not isinstance(paths, str | bytes) else [paths]
+    found = [match for path in named for match in Location.of(path, storage_options).matches()]  # type: ignore[arg-type]
+    if not found:
+        raise VolprocError("The list of files is empty. Name at least one.")
+    return found
+
+
+def open_source(locations: Sequence[Location], options: ReadOptions) -> Source:
+    if len(locations) > 1 or not locations[0].is_folder():
+        return open_segy(locations, options)
+    source = open_store(locations[0], options.domain)
+    unused = [name for name, value in options.given().items() if name != "domain" or value not in source.grid.sizes]
+    if unused:
+        raise VolprocError(f"{locations[0]} is a store, and `{unused[0]}` is for reading SEG-Y or SU. Leave it out.")
+    return source

@@ -1,0 +1,67 @@
+"""Testing a layout against the file: do trace headers lie where it says that they do?"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from volproc.io.segy.layout import Layout
+from volproc.model.errors import VolprocError, plural
+from volproc.model.headers import fields
+
+CONVINCING = 0.25
+"""Headers of one file agree at least this well, and a header and samples hardly ever do."""
+
+
+def likeness(first: np.ndarray, other: np.ndarray) -> float:
+    """From 0 to 1: the lesser of how many set bytes, and how many empty bytes, two headers share."""
+    same, is_set = first == other, first != 0
+    shared = min(float(same[part].mean()) for part in (is_set, ~is_set) if part.any())
+    # A blank header matches any run of zeros, so it never outweighs one that says something.
+    return shared if is_set.any() else min(shared, CONVINCING)
+
+
+def agreement(layout: Layout) -> float | None:
+    """How well the second, third, middle and last header match the first. None if there is only one."""
+    whole = layout.traces + (layout.leftover >= fields.HEADER_BYTES)
+    first = layout.header_at(layout.start)
+    places = {trace for trace in (1, 2, whole // 2, whole - 1) if 0 < trace < whole}
+    others = [layout.header_at(layout.offset(trace)) for trace in sorted(places)]
+    scores = [likeness(first, other) for other in others if first is not None and other is not None]
+    return float(np.mean(scores)) if scores else None
+
+
+def _stated_samples(layout: Layout, header: np.ndarray | None) -> int:
+    return 0 if header is None else int(fields.SAMPLES.read(header, layout.endian))
+
+
+def first_odd_trace(layout: Layout) -> int | None:
+    """Where headers stop stating the layout's sample count, if they start with it and do not end with it."""
+
+    def is_regular(trace: int) -> bool:
+        return _stated_samples(layout, layout.header_at(layout.offset(trace))) == layout.samples
+
+    low, high = 0, layout.traces - (layout.leftover < fields.HEADER_BYTES)
+    if high < 1 or not is_regular(low) or is_regular(high):
+        return None
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if is_regular(middle) else (low, middle)
+    return high
+
+
+def refuse_uneven_traces(layout: Layout, trace: int) -> None:
+    """Raise if this trace states another length, and the next header lies where that length puts it."""
+    first, odd = layout.header_at(layout.start), layout.header_at(layout.offset(trace))
+    length = _stated_samples(layout, odd)
+    if first is None or odd is None or length in (0, layout.samples) or likeness(first, odd) < CONVINCING:
+        return
+    end = layout.offset(trace) + layout.header_bytes + length * layout.format.width
+    following = layout.header_at(end)
+    if end == layout.size - layout.trailer or (
+        following is not None and _stated_samples(layout, following) and likeness(first, following) >= CONVINCING
+    ):
+        raise VolprocError(
+            f"{layout.location} has traces of different lengths: trace 1 has {plural(layout.samples, 'sample')}, "
+            f"and trace {trace + 1:,} has {length:,}. volproc needs one length. "
+            "Pad the traces to the longest, as Seismic Unix's suvlength does."
+        )

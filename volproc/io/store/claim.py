@@ -1,0 +1,124 @@
+"""Taking over an output path: what may be replaced, what may be resumed, and what is left alone."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from volproc.io.locations import Location
+from volproc.io.store.layout import RECORDS, ROOT, UNFINISHED, VERSION_ATTR
+from volproc.io.store.records import Job, Ledger
+from volproc.model.errors import VolprocError
+
+# What file browsers leave in any folder that they show.
+_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
+
+
+def check_output(location: Location, overwrite: bool, resume: bool = False) -> None:
+    """Refuse a path that holds anything other than a store that may be replaced or resumed."""
+    if not location.exists():
+        return
+    if not location.is_folder():
+        raise VolprocError(f"{location} is a file, not a store, so it is left alone. Choose another path.")
+    found = set(location.children()) - _LITTER
+    if not found:
+        return
+    members = _members(location, found)
+    if members is None:
+        raise VolprocError(
+            f"{location} is a folder that is not a volproc store, so it is left alone. Choose another path."
+        )
+    if not overwrite and not resume:
+        job = Ledger(location).job()
+        state = "holds an unfinished job" if UNFINISHED in found else "already exists"
+        other = ", or --resume to finish it" if UNFINISHED in found and job and job.input else ""
+        raise VolprocError(f"{location} {state}. Pass --overwrite (overwrite=True) to replace it{other}.")
+    strangers = sorted(name for name in found - members if not name.endswith(".partial"))
+    if strangers and overwrite:
+        raise VolprocError(
+            f"{location} also holds {', '.join(strangers[:5])}, which volproc did not write. "
+            "Move that away, or choose another path."
+        )
+
+
+def _members(location: Location, found: set[str]) -> set[str] | None:
+    """The names that volproc wrote in this folder, or None if it is not ours."""
+    own = {ROOT, UNFINISHED, RECORDS}
+    if RECORDS in found and (job := Ledger(location).job()):
+        return own | set(job.variables)
+    with suppress(ValueError, KeyError, TypeError, OSError):
+        root = json.loads((location / ROOT).read())
+        if VERSION_ATTR in root["attributes"]:
+            return own | set(root["consolidated_metadata"]["metadata"])
+    return own if UNFINISHED in found else None
+
+
+def _replacement(output: Location) -> Location:
+    return output.resolved.with_suffix(".volproc-replacement")
+
+
+def earlier_job(output: Location) -> tuple[Location, Job] | None:
+    """The job to resume, and its folder. That is beside the output if it was replacing a store."""
+    for folder in (_replacement(output) / "new", output) if output.is_local else (output,):
+        if job := Ledger(folder).job():
+            return folder, job
+    return None
+
+
+def difference(earlier: Job, job: Job) -> str | None:
+    """Why one job cannot go on from the other."""
+    if earlier.input is None:
+        return "it was saved from an array"
+    if earlier.version != job.version:
+        return f"volproc {earlier.version} began it, and this is {job.version}"
+    if list(earlier.steps) != list(job.steps):
+        return f"the flow has changed. It was: {'; '.join(earlier.steps) or 'a plain copy'}"
+    if earlier.input != job.input:
+        return "the input or its reading options have changed"
+    return None if earlier.side_inputs == job.side_inputs else "a velocity or a table that the flow reads has changed"
+
+
+@contextmanager
+def claimed(output: Location, job: Job, overwrite: bool, resume: bool) -> Iterator[Location]:
+    """Yields the folder to write in. It is empty and open, unless it holds this same job to resume.
+
+    The caller holds the output's lock. On a disk, a store that is replaced stays whole until the new one is.
+    """
+    check_output(output, overwrite, resume)
+    beside, earlier = _replacement(output), earlier_job(output) if resume else None
+    reason = earlier and difference(earlier[1], job)
+    if resume and not earlier and output.exists() and ROOT in output.children():
+        reason = "it has no record of the job that made it"
+    if reason and not overwrite:
+        raise VolprocError(f"{output} cannot be resumed: {reason}. Pass --overwrite to start again.")
+    if earlier and not reason:
+        folder = earlier[0]
+        Ledger(folder).sweep()
+    else:
+        if output.is_local:
+            beside.remove()
+        folder = beside / "new" if output.is_local and (output / ROOT).exists() else output
+        empty(folder)
+        Ledger(folder).open(job)
+    try:
+        yield folder
+    except BaseException:
+        if folder is not output and job.input is None:  # nothing could go on from it
+            beside.remove()
+        raise
+    if folder is not output:
+        (beside / "old").remove()
+        if output.exists():
+            os.rename(output.identity, (beside / "old").path)
+        os.rename(folder.path, output.identity)
+        beside.remove()
+
+
+def empty(folder: Location) -> None:
+    """The marker goes in first and the records out last, so what is half deleted is unfinished and still ours."""
+    if folder.exists():
+        (folder / UNFINISHED).write([b""])
+        for name in sorted(set(folder.children()) - {UNFINISHED}, key=lambda name: (name != ROOT, name == RECORDS)):
+            (folder / name).remove()

@@ -1,0 +1,1 @@
+"""Filtering, smoothing, gain and interpolation."""

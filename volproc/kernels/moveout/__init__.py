@@ -1,0 +1,1 @@
+"""Moveout corrections and velocity analysis."""

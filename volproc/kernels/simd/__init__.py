@@ -1,0 +1,1 @@
+"""How kernels are compiled, and explicit vectors for the loops that need them."""

@@ -1,0 +1,1 @@
+"""Gains, mutes and arithmetic on samples."""

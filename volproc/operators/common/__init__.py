@@ -1,0 +1,1 @@
+"""The options, checks and helpers that several families of operators share."""

@@ -1,0 +1,111 @@
+"""What the operators on gathers share: offsets, the time of the shot, and the order of the traces."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from volproc.engine.step import WHOLE, Whole
+from volproc.engine.tile import Tile
+from volproc.model.errors import VolprocError
+from volproc.model.grid import Grid
+from volproc.operators.common.checks import require_offsets, require_time
+
+NEEDS = ("offset", "delay")
+# Offsets that run one way for fewer traces than this, on average, are in no useful order.
+_SHORTEST_RUN = 6
+
+
+def shot_samples(grid: Grid, tile: Tile) -> np.ndarray:
+    """For each trace, the sample at which the source fired. It is negative where recording began later."""
+    start = np.full(tile.live.shape, grid.times[0])
+    # Where traces start at different times, the axis is true of the first, and `delay` of each.
+    if "delay" in grid.fields and "axis_delay" in grid.fields["delay"].attrs:
+        start += np.nan_to_num(tile.per_trace("delay") - grid.fields["delay"].attrs["axis_delay"])
+    return -start / grid.interval
+
+
+def slowness(grid: Grid, velocity: float) -> float:
+    """In samples a metre."""
+    return 1000 / grid.interval / velocity
+
+
+def gather_dim(grid: Grid) -> str:
+    if len(grid.lateral) != 1:
+        raise VolprocError(
+            f"This works on gathers, and the data has the dimensions ({', '.join(grid.dims)}). "
+            "Give it shot records or CMP gathers."
+        )
+    return grid.lateral[0]
+
+
+def whole_gathers(grid: Grid) -> dict[str, Whole]:
+    """The footprint of an operator that needs gathers in time, with offsets."""
+    require_time(grid)
+    require_offsets(grid)
+    return {gather_dim(grid): WHOLE, "time": WHOLE}
+
+
+def gather_bytes(grid: Grid) -> int:
+    return 4 * grid.sizes[gather_dim(grid)] * grid.sizes[grid.vertical]
+
+
+@dataclass(frozen=True)
+class Gather:
+    """The live traces that have an offset, with neighbours next to each other."""
+
+    samples: np.ndarray
+    offsets: np.ndarray
+    shot: np.ndarray
+    where: tuple
+    """Their index in the tile."""
+
+    def lines(self) -> list[np.ndarray]:
+        """The traces of each receiver line, by rising offset. A 2-D spread is one line."""
+        return [run[np.argsort(self.offsets[run], kind="stable")] for run in _runs(self.offsets)]
+
+    def sides(self) -> list[np.ndarray]:
+        """The traces on each side of the source in each line, from near to far."""
+        halves = [(line[self.offsets[line] < 0][::-1], line[self.offsets[line] >= 0]) for line in self.lines()]
+        return [side for pair in halves for side in pair if len(side)]
+
+
+def gathers_of(grid: Grid, tile: Tile, offsets: np.ndarray | None = None) -> Iterator[Gather]:
+    offsets = np.asarray(tile.per_trace("offset") if offsets is None else offsets, np.float64)
+    usable, shot = tile.live & np.isfinite(offsets), shot_samples(grid, tile)
+    for index in np.ndindex(usable.shape[:-1]):
+        traces = np.flatnonzero(usable[index])
+        if len(traces) > 1 and np.ptp(offsets[index][traces]) == 0 and not offsets[index][traces].any():
+            raise VolprocError(
+                "A gather's offsets are all 0. Give them with a step such as 'set_offsets first=50 spacing=25'."
+            )
+        if len(traces):
+            if len(traces) < _SHORTEST_RUN * len(_runs(offsets[index][traces])):
+                traces = traces[np.argsort(offsets[index][traces], kind="stable")]
+            where = (*index, traces)
+            yield Gather(tile.samples[where], offsets[where], shot[where], where)
+
+
+def less_noise(grid: Grid, noise_of: Callable[[Gather], np.ndarray]) -> Callable[[Tile], np.ndarray]:
+    """A kernel that subtracts each gather's noise, so that samples away from it stay exactly as they were."""
+
+    def kernel(tile: Tile) -> np.ndarray:
+        out = tile.samples.copy()
+        for gather in gathers_of(grid, tile):
+            out[gather.where] = gather.samples - noise_of(gather)
+        return out
+
+    return kernel
+
+
+def _runs(offsets: np.ndarray) -> list[np.ndarray]:
+    """Stretches in which the offset only rises or only falls."""
+    signs = np.sign(np.diff(offsets))
+    moving = np.flatnonzero(signs)
+    turns = moving[1:][signs[moving[1:]] != signs[moving[:-1]]]
+    # A jump back to the start of the next line is two turns in a row, and one break.
+    breaks = [turn + 1 for number, turn in enumerate(turns) if not number or turn - turns[number - 1] > 1]
+    runs = np.split(np.arange(len(offsets)), breaks)
+    return runs if len(turns) < len(offsets) / 3 else np.split(np.arange(len(offsets)), turns + 1)

@@ -1,0 +1,40 @@
+"""Windows of neighbouring traces, in cubes, lines and gathers alike."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from volproc.engine.tile import Tile
+from volproc.kernels.attributes.steering import Steering
+from volproc.model.errors import VolprocError
+from volproc.model.grid import Grid
+
+_MOST_TRACES = 101
+
+
+@dataclass(frozen=True)
+class Neighbours:
+    dims: tuple[str, ...]
+    reach: int
+
+    @classmethod
+    def of(cls, grid: Grid, traces: int) -> Neighbours:
+        if traces < 3 or traces % 2 == 0 or traces > _MOST_TRACES:
+            raise VolprocError(
+                f"traces={traces} has no centre and neighbours. Give an odd number from 3 to {_MOST_TRACES}."
+            )
+        if not grid.lateral:
+            raise VolprocError("One trace has no neighbours. Select a line, a gather or a cube.")
+        return cls(grid.lateral[-2:], traces // 2)
+
+    def cubes(self, tile: Tile) -> tuple[np.ndarray, np.ndarray]:
+        """The samples and `live`, with a line as a cube of one inline."""
+        if len(self.dims) == 2:
+            return tile.samples, tile.live
+        return tile.samples[..., None, :, :], tile.live[..., None, :]
+
+    def steering(self, grid: Grid) -> Steering:
+        """Dip is averaged over about 200 ms, and over a dozen traces or more."""
+        return Steering(2 if len(self.dims) == 2 else 6, int(np.clip(round(100 / grid.interval), 12, 60)))

@@ -1,1 +1,0 @@
-"""The steps around the wavelet methods."""

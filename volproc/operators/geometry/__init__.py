@@ -1,0 +1,1 @@
+"""Headers, positions, selection and sorting."""

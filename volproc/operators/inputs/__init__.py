@@ -1,1 +1,0 @@
-"""What operators take beside the data: picks, velocities and header fields."""

@@ -1,0 +1,1 @@
+"""Moveout, velocity analysis and the stack."""

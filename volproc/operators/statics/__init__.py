@@ -1,0 +1,1 @@
+"""Time shifts of whole traces."""
