@@ -117,7 +117,7 @@ CASES = {
     ),
     ("linear_noise", "gates"): Case(with_a_refraction, "linear_noise velocities=900", values=([0, 400], [600, 900])),
     ("linear_noise", "tolerance"): Case(with_a_refraction, "linear_noise velocities=940", values=(0.01, 0.05)),
-    # The average is over subbands that keep every fourth trace, so 5 and 7 are one width.
+    # Subbands are averaged over at least 9 traces, so the usual values give one result.
     ("local_scale", "traces"): Case("line", "local_scale", values=(5, 13)),
     ("matching_pursuit", "length"): Case("shots", "matching_pursuit atoms=5", values=(80, 160)),
     ("matching_pursuit", "order"): Case("shots", "matching_pursuit atoms=5", values=(4, 8)),

@@ -11,6 +11,7 @@ from volproc.cli import commands
 NAN_STAND_IN = -7.0
 # Float32 kernels round differently on another CPU. These are shares of the sum of magnitudes, and of the size
 # that the weighted sum has by chance: the mean magnitude times the root of the count.
+# With no AVX or fused multiply-add, release 0d00f70 departs from its own record by up to 2e-6 and 1e-4.
 SUM_TOLERANCE = 1e-5
 WEIGHTED_TOLERANCE = 1e-3
 # Labels, headers and stored samples differ only by the order in which float64 adds them up.
