@@ -1,1 +1,1 @@
-"""Pictures in the field's conventions."""
+"""Seismic displays, drawn by the field's conventions."""

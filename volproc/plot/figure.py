@@ -12,15 +12,15 @@ from matplotlib.figure import Figure
 from volproc.model.errors import VolprocError, suggest
 from volproc.model.grid import VERTICAL_UNITS, as_dataset
 from volproc.plot import blends, subbands
-from volproc.plot.drawing import Picture, decibels, display_weights, draw_group, loaded, text
-from volproc.plot.panels import Panel, Selection, chosen_variable, panel_of, parent
+from volproc.plot.drawing import Picture, decibels, display_weights, draw_group, format_label, load_real
+from volproc.plot.panels import Panel, Selection, select_panel, select_variable, source_dim
 
 Data = xr.DataArray | xr.Dataset
 Kind = Literal["density", "wiggle", "spectrum", "fk", "map"]
 Groups = list[dict[str, xr.DataArray]]
 """Panels by their titles, in groups that share a scale."""
 
-_MOST_WIGGLES = 150
+_MAX_WIGGLES = 150
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Look:
     clip: float = 98.0
     gain: bool | None = None
     names: tuple[str, str] = ("", "")
-    """Of the data and of what it is drawn against, for the titles."""
+    """The names of the data and of the volume that it is compared with, for the titles."""
 
     def __post_init__(self) -> None:
         if not 0 < self.clip <= 100:
@@ -46,65 +46,69 @@ def draw(data: Data, against: Data | None, variable: str | None, select: Selecti
         from volproc.plot.maps import draw_map
 
         return draw_map(dataset)
-    if is_plain and (blend := blends.chosen(dataset, variable, select)):
-        figure, place = blend(dataset, look.clip, select)
-    elif is_plain and (bands := subbands.bands_of(dataset, variable, select)):
-        figure, place = subbands.draw_bands(dataset, bands, look.clip, look.gain, select)
+    if is_plain and (blend := blends.choose_blend(dataset, variable, select)):
+        figure, location = blend(dataset, look.clip, select)
+    elif is_plain and (bands := subbands.find_subbands(dataset, variable, select)):
+        figure, location = subbands.draw_bands(dataset, bands, look.clip, look.gain, select)
     else:
-        array = chosen_variable(dataset, variable)
-        groups, place = groups_of(array, counterpart(array, against), select, look)
-        figure = _spectra(array, groups, place, look) if look.kind in ("spectrum", "fk") else draw_groups(groups, look)
-    figure.suptitle(heading(place), parse_math=False)
+        array = select_variable(dataset, variable)
+        groups, location = panel_groups(array, matching_variable(array, against), select, look)
+        figure = (
+            _spectra(array, groups, location, look) if look.kind in ("spectrum", "fk") else draw_groups(groups, look)
+        )
+    figure.suptitle(heading(location), parse_math=False)
     return figure
 
 
-def heading(place: Selection) -> str:
-    return ", ".join(f"{dim} {text(label)} {VERTICAL_UNITS.get(dim, '')}".strip() for dim, label in place.items())
+def heading(location: Selection) -> str:
+    return ", ".join(
+        f"{dim} {format_label(label)} {VERTICAL_UNITS.get(dim, '')}".strip() for dim, label in location.items()
+    )
 
 
-def counterpart(array: xr.DataArray, against: Data | None) -> xr.DataArray | None:
+def matching_variable(array: xr.DataArray, against: Data | None) -> xr.DataArray | None:
     other = None if against is None else as_dataset(against)
-    return None if other is None else chosen_variable(other, str(array.name) if array.name in other else None)
+    return None if other is None else select_variable(other, str(array.name) if array.name in other else None)
 
 
-def groups_of(
+def panel_groups(
     array: xr.DataArray, other: xr.DataArray | None, select: Selection, look: Look
 ) -> tuple[Groups, Selection]:
-    """Reads what is shown."""
+    """Read the panels to show, and return them with their location in the volume."""
     # Unless a frequency is chosen, a time-frequency transform shows the plane of one trace.
-    panel = _fitted(panel_of(array, select, ["frequency", "velocity"], thin=look.kind != "fk"), look.kind)
-    after = (decibels if "frequency" in panel.values.dims else loaded)(panel.values)
+    panel = _adapt_to_kind(select_panel(array, select, ["frequency", "velocity"], thin=look.kind != "fk"), look.kind)
+    after = (decibels if "frequency" in panel.values.dims else load_real)(panel.values)
     if other is None:
-        return [{look.names[0] or str(after.name): after}], panel.place
-    place = {dim: label for dim, label in panel.place.items() if dim in other.dims}
+        return [{look.names[0] or str(after.name): after}], panel.location
+    location = {dim: label for dim, label in panel.location.items() if dim in other.dims}
     after_name, before_name = (f": {name}" if name else "" for name in look.names)
     if other.name != array.name or "frequency" in after.dims:
-        # An attribute stands beside its amplitudes, with no difference.
-        before = loaded(_fitted(panel_of(other, place), look.kind).values)
-        return [{f"{before.name}{before_name}": before}, {f"{after.name}{after_name}": after}], panel.place
-    before = panel_of(other, place, thin=False).values
+        # An attribute is drawn beside the amplitudes, without a difference panel.
+        before = load_real(_adapt_to_kind(select_panel(other, location), look.kind).values)
+        return [{f"{before.name}{before_name}": before}, {f"{after.name}{after_name}": after}], panel.location
+    before = select_panel(other, location, thin=False).values
     if before.dims == after.dims:
         before, after = xr.align(before, after, join="inner")
     if before.dims != after.dims or not after.size:
         raise VolprocError("The two volumes have no samples at the same labels, so they cannot be compared.")
-    before = loaded(before)
+    before = load_real(before)
     panels = {
         f"Before{before_name}": before,
         f"After{after_name}": after,
         "Difference (before − after)": before - after,
     }
-    return [panels], panel.place
+    return [panels], panel.location
 
 
-def _fitted(panel: Panel, kind: Kind) -> Panel:
+def _adapt_to_kind(panel: Panel, kind: Kind) -> Panel:
     values = panel.values
     if kind == "density":
         return panel
-    if parent(values[values.dims[0]]) not in VERTICAL_UNITS or (kind == "fk" and values.ndim < 2):
+    if source_dim(values[values.dims[0]]) not in VERTICAL_UNITS or (kind == "fk" and values.ndim < 2):
         raise VolprocError(f"A picture of the kind {kind} needs whole traces. Select a line or a gather.")
     if kind == "wiggle" and values.ndim == 2:
-        values = values[:, :: -(-values.shape[1] // _MOST_WIGGLES)]
-    return Panel(values, panel.place)
+        values = values[:, :: -(-values.shape[1] // _MAX_WIGGLES)]
+    return Panel(values, panel.location)
 
 
 def draw_groups(groups: Groups, look: Look) -> Picture:
@@ -117,14 +121,14 @@ def draw_groups(groups: Groups, look: Look) -> Picture:
     return figure
 
 
-def _spectra(array: xr.DataArray, groups: Groups, place: Selection, look: Look) -> Picture:
+def _spectra(array: xr.DataArray, groups: Groups, location: Selection, look: Look) -> Picture:
     from volproc.plot import spectra
 
     if look.kind == "spectrum":
         return spectra.draw_spectra({title: panel for group in groups for title, panel in group.items()})
-    spacing, planes = _spacing(array, place), []
+    spacing, planes = _spacing(array, location), []
     for group in groups:
-        # Without gain, the few traces beside the source would be all that a gather's spectrum shows.
+        # Without gain, the few traces nearest the source would dominate a gather's spectrum.
         weights = display_weights(next(iter(group.values())), look.gain)
         name = "gained amplitude" if np.ndim(weights) else "amplitude"
         found = spectra.fk_spectra({title: panel * weights for title, panel in group.items()}, spacing)
@@ -132,12 +136,12 @@ def _spectra(array: xr.DataArray, groups: Groups, place: Selection, look: Look) 
     return draw_groups(planes, Look(gain=False))
 
 
-def _spacing(array: xr.DataArray, place: Selection) -> float | None:
-    """The usual distance between a panel's traces, in m."""
+def _spacing(array: xr.DataArray, location: Selection) -> float | None:
+    """The median distance between a panel's traces, in m."""
     for names in (["offset"], ["x"], ["cdp_x", "cdp_y"]):
         known = [array[name] for name in names if name in array.coords and array[name].attrs.get("units", "m") == "m"]
         rows = [
-            panel_of(each, {d: at for d, at in place.items() if d in each.dims}, thin=False)
+            select_panel(each, {d: at for d, at in location.items() if d in each.dims}, thin=False)
             for each in known
             if each.ndim
         ]

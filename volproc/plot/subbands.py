@@ -10,48 +10,48 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from volproc.plot.drawing import Picture, axis_title, colours, display_gain, draw_panel, is_gather, magnitude
-from volproc.plot.panels import Selection, chosen_variable, panel_of, parent
+from volproc.plot.drawing import Picture, axis_title, colour_style, display_gain, draw_panel, is_gather, magnitude
+from volproc.plot.panels import Selection, select_panel, select_variable, source_dim
 
 
 @dataclass(frozen=True)
 class Band:
     values: xr.DataArray
     name: str
-    word: str
+    code: str
     """A letter for each transformed dimension, `a` or `d`. Empty where the band has no place in a tiling."""
     level: int
     frequencies: tuple[float, float] | None
     signs: str = ""
 
 
-def bands_of(dataset: xr.Dataset, variable: str | None, select: Selection) -> list[Band]:
-    """The subbands that the data holds. None if it is a plain volume, or if one band is chosen."""
+def find_subbands(dataset: xr.Dataset, variable: str | None, select: Selection) -> list[Band]:
+    """The subbands that the data holds. Empty for a plain volume, or if one band is selected."""
     if variable is None and len(dataset.data_vars) > 1 and all("band" in item.attrs for item in dataset.values()):
         return sorted(
             (band for item in dataset.values() for band in _subbands(item)),
             key=lambda band: (band.level, "d" not in band.name),
         )
-    array = chosen_variable(dataset, variable)
+    array = select_variable(dataset, variable)
     dim = next((dim for dim in ("scale", "subband") if dim in array.dims and dim not in select), None)
     bands = []
     for part in array.transpose(dim, ...) if dim else ():
         label = str(part[dim].values)
         edges = (float(part["low"]), float(part["high"])) if {"low", "high"} <= part.coords.keys() else None
-        word = label.rstrip("0123456789")
+        code = label.rstrip("0123456789")
         bands.append(
-            Band(part, label if word else f"Scale {label}", word, int(label[len(word) :]) if word else 0, edges)
+            Band(part, label if code else f"Scale {label}", code, int(label[len(code) :]) if code else 0, edges)
         )
     return bands
 
 
 def _subbands(item: xr.DataArray) -> list[Band]:
     name = str(item.name)
-    word = name.rstrip("0123456789")
-    level, edges = int(name[len(word) :] or 0), tuple(item.attrs["band"])
+    code = name.rstrip("0123456789")
+    level, edges = int(name[len(code) :] or 0), tuple(item.attrs["band"])
     dim = next((dim for dim in ("direction", "quadrant") if dim in item.dims), None)
     if dim is None:
-        return [Band(item, name, word, level, edges)]
+        return [Band(item, name, code, level, edges)]
     bands = []
     for part in item.transpose(dim, ...):
         label = str(part[dim].values)
@@ -65,26 +65,26 @@ def _subbands(item: xr.DataArray) -> list[Band]:
 def draw_bands(
     dataset: xr.Dataset, bands: list[Band], clip: float, gain: bool | None, select: Selection
 ) -> tuple[Figure, Selection]:
-    # Every band is cut where the first is, since their own middles lie in different places.
-    place = panel_of(bands[0].values, select).place
-    panels = [panel_of(band.values, place).values for band in bands]
-    shown = [parent(panels[0][dim]) for dim in panels[0].dims]
-    along = [parent(dataset[dim]) for dim in bands[0].values.dims if "decimates" in dataset[dim].attrs]
-    along = along if len(along) == len(bands[0].word) else [*along, *shown[:1]]
-    is_tiled = len(shown) == 2 and len(along) == len(bands[0].word) and set(shown) <= set(along)
+    # Slice every band at the first one's location, since their own middle labels differ.
+    location = select_panel(bands[0].values, select).location
+    panels = [select_panel(band.values, location).values for band in bands]
+    shown = [source_dim(panels[0][dim]) for dim in panels[0].dims]
+    along = [source_dim(dataset[dim]) for dim in bands[0].values.dims if "decimates" in dataset[dim].attrs]
+    along = along if len(along) == len(bands[0].code) else [*along, *shown[:1]]
+    is_tiled = len(shown) == 2 and len(along) == len(bands[0].code) and set(shown) <= set(along)
     if is_tiled:
-        # A section of a 3-D transform shows what is smooth across it, with one sign of slope that way.
+        # For a section of a 3-D transform, show the bands that are low-pass across it, with one sign of slope.
         hidden = [index for index, dim in enumerate(along) if dim not in shown]
-        wanted = [all(band.word[i] == "a" and band.signs[i : i + 1] != "-" for i in hidden) for band in bands]
+        wanted = [all(band.code[i] == "a" and band.signs[i : i + 1] != "-" for i in hidden) for band in bands]
         bands, panels = ([item for item, keep in zip(items, wanted, strict=True) if keep] for items in (bands, panels))  # type: ignore[assignment]
-    # A tile has too few pixels for the oscillations of its coefficients, and shows their size.
+    # A tile has too few pixels to show the coefficients' oscillations, so it shows their magnitude.
     panels = list(dask.compute(*(magnitude(p) if is_tiled or p.dtype.kind == "c" else p for p in panels)))
     if is_tiled:
-        return _tiling(bands, panels, [along.index(dim) for dim in shown], clip), place
-    return _side_by_side(bands, panels, clip, gain), place
+        return _draw_tiling(bands, panels, [along.index(dim) for dim in shown], clip), location
+    return _draw_side_by_side(bands, panels, clip, gain), location
 
 
-def _side_by_side(bands: list[Band], panels: list[xr.DataArray], clip: float, gain: bool | None) -> Figure:
+def _draw_side_by_side(bands: list[Band], panels: list[xr.DataArray], clip: float, gain: bool | None) -> Figure:
     figure = Picture.of(min(1.5 + 2.6 * len(bands), 24))
     gained = is_gather(panels[0]) if gain is None else gain and panels[0].ndim == 2
     if gained and len({panel.shape for panel in panels}) == 1:
@@ -92,7 +92,7 @@ def _side_by_side(bands: list[Band], panels: list[xr.DataArray], clip: float, ga
         panels = [panel * weights for panel in panels]
     elif gained:
         panels = [panel * display_gain(panel.values) for panel in panels]
-    unit = "Hz" if any(parent(bands[0].values[dim]) == "time" for dim in bands[0].values.dims) else "1/km"
+    unit = "Hz" if any(source_dim(bands[0].values[dim]) == "time" for dim in bands[0].values.dims) else "1/km"
     for axes, band, panel in zip(
         figure.subplots(1, len(bands), sharey=True, squeeze=False)[0], bands, panels, strict=True
     ):
@@ -100,26 +100,26 @@ def _side_by_side(bands: list[Band], panels: list[xr.DataArray], clip: float, ga
             f"\n{band.frequencies[0]:.3g} to {band.frequencies[1]:.3g} {unit}" if band.frequencies else ""
         )
         # Smoothing down to the pixels would grey out the finest scales.
-        draw_panel(axes, title, panel, colours(panel.values, {}, clip) | {"interpolation": "nearest"})
+        draw_panel(axes, title, panel, colour_style(panel.values, {}, clip) | {"interpolation": "nearest"})
         axes.label_outer()
     if panels[0].ndim == 2:
         figure.supxlabel(f"Each panel is clipped on its own{', after gain' * bool(gained)}", fontsize="small")
     return figure
 
 
-def _tiling(bands: list[Band], panels: list[xr.DataArray], letters: list[int], clip: float) -> Figure:
-    """Each band stands where it lies in the spectrum. Negative slopes go to the left of the positive ones."""
+def _draw_tiling(bands: list[Band], panels: list[xr.DataArray], code_indices: list[int], clip: float) -> Figure:
+    """Draw each band at its position in the spectrum, with negative slopes to the left of positive ones."""
     is_signed = bool(bands[0].signs)
     figure = Picture.of(15 if is_signed else 8.5)
     axes = figure.subplots()
     for band, panel in zip(bands, panels, strict=True):
         size = 0.5**band.level
-        top, left = (size * (band.word[index] == "d") for index in letters)
-        # A slope within the section has the sign of its lateral dimension's, over the vertical one's.
-        if is_signed and (band.signs + "+")[letters[0]] != (band.signs + "+")[letters[1]]:
+        top, left = (size * (band.code[index] == "d") for index in code_indices)
+        # The slope within the section is negative where the signs along its two dimensions differ.
+        if is_signed and (band.signs + "+")[code_indices[0]] != (band.signs + "+")[code_indices[1]]:
             left = -left - size
         extent = (left, left + size, top + size, top)
-        axes.imshow(panel.values, extent=extent, aspect="auto", **colours(panel.values, {}, clip))
+        axes.imshow(panel.values, extent=extent, aspect="auto", **colour_style(panel.values, {}, clip))
         axes.add_patch(Rectangle((left, top), size, size, fill=False, edgecolor="white", linewidth=1.2))
         if size > 0.04:
             box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1.5}

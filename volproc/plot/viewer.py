@@ -15,56 +15,57 @@ from PIL import Image
 
 from volproc.model.errors import VolprocError, missing_extra
 from volproc.model.grid import Grid, as_dataset
-from volproc.plot.drawing import axis_title, display_weights, text
-from volproc.plot.figure import Data, Look, counterpart, draw_groups, groups_of, heading
-from volproc.plot.panels import chosen_variable
+from volproc.plot.drawing import axis_title, display_weights, format_label
+from volproc.plot.figure import Data, Look, draw_groups, heading, matching_variable, panel_groups
+from volproc.plot.panels import select_variable
 
 try:
     import ipywidgets as widgets
 except ImportError:
     raise VolprocError(f"The viewer cannot start: {missing_extra('notebook')}") from None
 
-# A store decodes whole chunks, so a slice's neighbours come almost free. They are kept, up to this size.
-_NEIGHBOURS, _KEPT_BYTES = {"time": 128, "depth": 128, "inline": 16, "crossline": 16}, 256 * 2**20
-_MOST_ITEMS = 1600
+# A store decodes whole chunks, so neighbouring slices cost almost nothing. Cache this many, up to this size.
+_CACHED_SLICES, _CACHE_BYTES = {"time": 128, "depth": 128, "inline": 16, "crossline": 16}, 256 * 2**20
+# Longer axes are thinned before they are read.
+_MAX_ITEMS = 1600
 
 
-class _Slabs:
-    """A lazy volume, of which the slices around the last one are kept."""
+class _SliceCache:
+    """A lazy volume that caches the slices around the last one shown."""
 
     def __init__(self, array: xr.DataArray) -> None:
-        self.array = self._kept = array.reset_coords(drop=True)
-        self._cut: set[str] | None = None
+        self.array = self._cached = array.reset_coords(drop=True)
+        self._sliced_dims: set[str] | None = None
 
-    def around(self, place: dict[str, Any], moving: str | None) -> xr.DataArray:
-        array, place = self.array, {dim: label for dim, label in place.items() if dim in self.array.dims}
-        if self._cut == place.keys() and all(at in self._kept[d].values for d, at in place.items()):
-            return self._kept
-        parts = {dim: slice(None, None, -(-size // _MOST_ITEMS)) for dim, size in array.sizes.items()}
+    def around(self, location: dict[str, Any], moving: str | None) -> xr.DataArray:
+        array, location = self.array, {dim: label for dim, label in location.items() if dim in self.array.dims}
+        if self._sliced_dims == location.keys() and all(at in self._cached[d].values for d, at in location.items()):
+            return self._cached
+        parts = {dim: slice(None, None, -(-size // _MAX_ITEMS)) for dim, size in array.sizes.items()}
         item_bytes = array.dtype.itemsize * math.prod(
-            min(n, _MOST_ITEMS) for d, n in array.sizes.items() if d not in place
+            min(n, _MAX_ITEMS) for d, n in array.sizes.items() if d not in location
         )
-        for dim, label in place.items():
+        for dim, label in location.items():
             labels = array[dim].values
             index = int(np.argmin(np.abs(labels - label) if labels.dtype.kind in "iuf" else labels != label))
-            count = min(_NEIGHBOURS.get(dim, 1), max(_KEPT_BYTES // item_bytes, 1)) if dim == moving else 1
+            count = min(_CACHED_SLICES.get(dim, 1), max(_CACHE_BYTES // item_bytes, 1)) if dim == moving else 1
             parts[dim] = slice(index // count * count, (index // count + 1) * count)
-        self._kept, self._cut = array.isel(parts).compute(), set(place)
-        return self._kept
+        self._cached, self._sliced_dims = array.isel(parts).compute(), set(location)
+        return self._cached
 
 
 class Viewer(widgets.VBox):  # type: ignore[misc]
     def __init__(self, data: Data, against: Data | None, variable: str | None, look: Look) -> None:
-        array = chosen_variable(as_dataset(data), variable)
+        array = select_variable(as_dataset(data), variable)
         array = array.assign_coords({dim: array[dim] for dim in array.dims})
-        other, dims = counterpart(array, against), Grid.of(as_dataset(array)).dims
-        self._volumes = [_Slabs(each) for each in (array, other) if each is not None]
+        other, dims = matching_variable(array, against), Grid.of(as_dataset(array)).dims
+        self._volumes = [_SliceCache(each) for each in (array, other) if each is not None]
         self._look, self._array = look, array
         self._canvas: FigureCanvasAgg | None = None
-        # Of the last three dimensions, one is cut. Any others always are.
-        self._always, choices = dims[:-3], dims[-3:] if len(dims) > 2 else ()
+        # The user chooses which of the last three dimensions to slice. Any outer ones are always sliced.
+        self._outer_dims, choices = dims[:-3], dims[-3:] if len(dims) > 2 else ()
         self.along = widgets.ToggleButtons(options=choices, style={"button_width": "7em"})
-        self.sliders = {dim: _slider(array[dim]) for dim in (*self._always, *choices)}
+        self.sliders = {dim: _slider(array[dim]) for dim in (*self._outer_dims, *choices)}
         self.clip = widgets.FloatSlider(look.clip, min=min(look.clip, 80), max=100, step=0.1, description="Clip (%)")
         self.image, self._message = widgets.Image(format="png", layout={"max_width": "100%"}), widgets.HTML()
         super().__init__([widgets.HBox([self.along, self.clip]), *self.sliders.values(), self._message, self.image])
@@ -76,7 +77,7 @@ class Viewer(widgets.VBox):  # type: ignore[misc]
 
     def _rebuild(self, *_: Any) -> None:
         for dim, slider in self.sliders.items():
-            slider.layout.display = None if dim in (*self._always, self.along.value) else "none"
+            slider.layout.display = None if dim in (*self._outer_dims, self.along.value) else "none"
         self._look, self._canvas = replace(self._look, clip=self.clip.value), None
         self._move()
 
@@ -89,10 +90,10 @@ class Viewer(widgets.VBox):  # type: ignore[misc]
             self._message.value = html.escape(str(error))
 
     def _draw(self) -> None:
-        cut = [dim for dim in self.sliders if dim in (*self._always, self.along.value)]
-        place = {dim: self._array[dim].values[self.sliders[dim].index].item() for dim in cut}
-        array, *other = (volume.around(place, self.along.value) for volume in self._volumes)
-        groups, shown = groups_of(array, other[0] if other else None, place, self._look)
+        sliced = [dim for dim in self.sliders if dim in (*self._outer_dims, self.along.value)]
+        location = {dim: self._array[dim].values[self.sliders[dim].index].item() for dim in sliced}
+        array, *other = (volume.around(location, self.along.value) for volume in self._volumes)
+        groups, shown = panel_groups(array, other[0] if other else None, location, self._look)
         if self._canvas is None or not all(axes.images for axes in self._panels(sum(map(len, groups)))):
             figure = draw_groups(groups, self._look)
             figure.set_dpi(85)
@@ -122,6 +123,6 @@ class Viewer(widgets.VBox):  # type: ignore[misc]
 
 
 def _slider(labels: xr.DataArray) -> Any:
-    options = [(text(label), index) for index, label in enumerate(labels.values.tolist())]
+    options = [(format_label(label), index) for index, label in enumerate(labels.values.tolist())]
     style = {"layout": {"width": "90%"}, "style": {"description_width": "7em"}}
     return widgets.SelectionSlider(options=options, value=len(options) // 2, description=axis_title(labels), **style)

@@ -5,6 +5,7 @@ import xarray as xr
 
 from volproc.synthetic.events import band_limited_noise, ricker
 
+# The layers are built at this many times the sample rate, so that linear interpolation can shift them.
 _OVERSAMPLING = 8
 
 
@@ -66,7 +67,7 @@ def labelled_cube(values: np.ndarray, interval: float = 4.0, vertical: str = "ti
 
 
 def layers(relief: np.ndarray, samples: int = 200, interval: float = 4.0, seed: int = 0) -> xr.DataArray:
-    """Parallel layers of RMS 1 around 30 Hz, each later by `relief` ms. One map gives a cube, and one row a line."""
+    """Parallel layers of RMS 1 around 30 Hz, delayed by `relief` ms. A 2-D relief gives a cube, and 1-D a line."""
     length = 2 * samples + round(np.ptp(relief) / interval)
     spectrum = np.fft.rfft(band_limited_noise(np.random.default_rng(seed), (length,), interval, 30))
     delays = np.exp(-2j * np.pi * np.fft.rfftfreq(length, interval) * relief[..., None])
@@ -76,10 +77,10 @@ def layers(relief: np.ndarray, samples: int = 200, interval: float = 4.0, seed: 
 def zones(size: int, axes: int) -> tuple[xr.DataArray, np.ndarray]:
     """Van Spaendonck's (2002) zoneplate (2 axes) or zonecube (3), in depth on a grid of 1 m, and its wave vectors.
 
-    Those are in cycles a metre. They point away from the centre, and reach 0.45 at the middle of each face.
+    The vectors are in cycles per metre. They point away from the centre, and reach 0.45 at the middle of each face.
     """
-    places = np.indices([size] * axes) - (size - 1) / 2
-    return labelled_cube(np.cos(0.9 * np.pi / size * (places**2).sum(0)), 1.0, "depth"), 0.9 / size * places
+    positions = np.indices([size] * axes) - (size - 1) / 2
+    return labelled_cube(np.cos(0.9 * np.pi / size * (positions**2).sum(0)), 1.0, "depth"), 0.9 / size * positions
 
 
 def faulted_fan() -> tuple[xr.DataArray, xr.DataArray]:

@@ -15,7 +15,7 @@ SHAPES = {
 
 
 def volume(kind: str, seed: int = 0) -> xr.Dataset:
-    """With the coordinates that a file would give."""
+    """A random volume of one of the kinds in SHAPES, with the coordinates that a file would give."""
     sizes = SHAPES[kind]
     rng = np.random.default_rng(seed)
     *others, vertical = sizes
@@ -25,18 +25,18 @@ def volume(kind: str, seed: int = 0) -> xr.Dataset:
     if "x" in sizes:
         data = data.assign_coords(x=1000 + 10.0 * np.arange(sizes["x"]), depth=8.0 * np.arange(sizes["depth"]))
         return (2000 + 100 * data if kind == "model" else data).assign_attrs(survey="test")
-    across, shape = tuple(sizes)[:-1], tuple(sizes.values())[:-1]
-    places = np.indices(shape)
-    data.coords["live"] = (across, np.ones(shape, bool))
-    data.coords["cdp_x"] = (across, 5e5 + 25.0 * places[-1], {"units": "m"})
-    data.coords["cdp_y"] = (across, 6e6 + 12.5 * places[0], {"units": "m"})
-    data.coords["header"] = ((*across, "header_byte"), rng.integers(0, 256, (*shape, 240), np.uint8))
+    trace_dims, shape = tuple(sizes)[:-1], tuple(sizes.values())[:-1]
+    indices = np.indices(shape)
+    data.coords["live"] = (trace_dims, np.ones(shape, bool))
+    data.coords["cdp_x"] = (trace_dims, 5e5 + 25.0 * indices[-1], {"units": "m"})
+    data.coords["cdp_y"] = (trace_dims, 6e6 + 12.5 * indices[0], {"units": "m"})
+    data.coords["header"] = ((*trace_dims, "header_byte"), rng.integers(0, 256, (*shape, 240), np.uint8))
     if kind == "shots":
-        data.coords["offset"] = (across, 20.0 * (places[-1] - 15) + 3 * places[0], {"units": "m"})
+        data.coords["offset"] = (trace_dims, 20.0 * (indices[-1] - 15) + 3 * indices[0], {"units": "m"})
     if kind == "gathers":
-        data.coords["offset"] = (across, 50.0 * places[-1] + 25 * (places[0] % 2), {"units": "m"})
+        data.coords["offset"] = (trace_dims, 50.0 * indices[-1] + 25 * (indices[0] % 2), {"units": "m"})
     if kind == "spread":
-        source, offset = 1000 + 40.0 * places[0], 20.0 * (places[-1] - 6)
+        source, offset = 1000 + 40.0 * indices[0], 20.0 * (indices[-1] - 6)
         for name, values in {"offset": offset, "source_x": source, "group_x": source + offset}.items():
-            data.coords[name] = (across, values, {"units": "m"})
+            data.coords[name] = (trace_dims, values, {"units": "m"})
     return data.assign_attrs(survey="test")

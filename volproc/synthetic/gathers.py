@@ -1,4 +1,7 @@
-"""Single gathers after Deighan's (1997) models. Each function returns the signal and the noise."""
+"""Single gathers after the models of Deighan (1997), whose tables and sections are cited below.
+
+Each model returns the signal and the noise.
+"""
 
 from collections.abc import Sequence
 
@@ -9,7 +12,7 @@ from volproc.synthetic.events import ormsby, ricker
 
 Pair = tuple[xr.DataArray, xr.DataArray]
 
-# Table 6-1, in ms and m/s.
+# Table 6-1: zero-offset time in ms, and velocity in m/s.
 PRIMARIES = ((1000, 4000), (1900, 5000), (2500, 5000), (3000, 5000))
 MULTIPLES = ((1000, 2800), (2000, 3400), (2500, 2800), (3100, 2800))
 
@@ -21,23 +24,23 @@ def slow_events(spacing: float = 15.0) -> Pair:
     signal += ricker(times - 50 - offsets[:, None] / 4.5, 50)
     events = ((1600, 35), (1000, 20), (600, 20))
     noise = sum(ormsby(1000 * offsets / velocity, (4, 6, 15, top), len(times), 2) for velocity, top in events)
-    return _pair(signal, _above(signal, np.asarray(noise), 15), offsets, times)
+    return _as_gathers(signal, _scale_noise(signal, np.asarray(noise), 15), offsets, times)
 
 
 def air_wave() -> Pair:
-    """A ringing air wave at 335 m/s and 30 to 110 Hz, 10 dB above the reflections. At 30 m it is all aliased."""
+    """A ringing air wave at 335 m/s and 30 to 110 Hz, 10 dB above the reflections. The 30 m spacing aliases it."""
     offsets, times = 30.0 * np.arange(1, 85), 2.0 * np.arange(1500)
     signal = _reflections(offsets, times, [(time, 1600 + 0.8 * time) for time in range(400, 2900, 300)])
     arrivals = offsets / 0.335 + np.random.default_rng(0).normal(0, 2, (5, len(offsets))) + 22 * np.arange(5)[:, None]
     noise = np.tensordot(0.6 ** np.arange(5), ormsby(arrivals, (30, 40, 90, 110), len(times), 2), 1)
-    return _pair(signal, _above(signal, noise, 10), offsets, times)
+    return _as_gathers(signal, _scale_noise(signal, noise, 10), offsets, times)
 
 
 def linear_event() -> Pair:
     """Section 6.2, with a zero-phase wavelet: an event at 914 m/s, four times as strong as the two reflections."""
     offsets, times = 9.144 * np.arange(1, 97), 2.0 * np.arange(1024)
     signal = _reflections(offsets, times, [(1000, 2134), (1600, 3353)])
-    return _pair(signal, 4 * ormsby(700 + offsets / 0.914, (2, 4, 12, 16), len(times), 2), offsets, times)
+    return _as_gathers(signal, 4 * ormsby(700 + offsets / 0.914, (2, 4, 12, 16), len(times), 2), offsets, times)
 
 
 def multiples(model: int) -> Pair:
@@ -48,11 +51,11 @@ def multiples(model: int) -> Pair:
         fading * sum(ormsby(np.hypot(time, 1000 * offsets / v), (8, 12, 50, 70), len(times), 4) for time, v in events)
         for events in (PRIMARIES, MULTIPLES)
     )
-    return _pair((4 if model == 1 else 1) * signal, noise, offsets, times)
+    return _as_gathers((4 if model == 1 else 1) * signal, noise, offsets, times)
 
 
 def multiple_ratio(stack: xr.DataArray, ideal: xr.DataArray) -> float:
-    """Table 6-2's: each primary's peak-to-trough over that of what is left near its multiple, averaged."""
+    """The ratio of Table 6-2: each primary's peak-to-trough over that of the residual near its multiple, averaged."""
     ratios = [
         np.ptp(ideal.sel(time=slice(primary - 50, primary + 50)).values)
         / np.ptp((stack - ideal).sel(time=slice(multiple - 50, multiple + 300)).values)
@@ -65,11 +68,12 @@ def _reflections(offsets: np.ndarray, times: np.ndarray, events: Sequence[tuple[
     return np.asarray(sum(ricker(times - np.hypot(time, 1000 * offsets / v)[:, None], 30) for time, v in events))
 
 
-def _above(signal: np.ndarray, noise: np.ndarray, decibels: float) -> np.ndarray:
+def _scale_noise(signal: np.ndarray, noise: np.ndarray, decibels: float) -> np.ndarray:
+    """Scale the noise so that its RMS is this many dB above the signal's."""
     return np.asarray(noise * 10 ** (decibels / 20) * signal.std() / noise.std())
 
 
-def _pair(signal: np.ndarray, noise: np.ndarray, offsets: np.ndarray, times: np.ndarray) -> Pair:
+def _as_gathers(signal: np.ndarray, noise: np.ndarray, offsets: np.ndarray, times: np.ndarray) -> Pair:
     coords = {"time": ("time", times, {"units": "ms"}), "offset": ("trace", offsets, {"units": "m"})}
     first, second = (
         xr.DataArray(part.astype(np.float32), coords, ("trace", "time"), "amplitude") for part in (signal, noise)

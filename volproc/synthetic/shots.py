@@ -17,8 +17,8 @@ def land_shots(
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """The signal and the ground roll of split spreads. The noise is 12 dB above the signal.
 
-    It lies below 20 Hz, between 250 and 900 m/s, and is spatially aliased at the default spacing.
-    `dip` is the reflections' in ms a metre.
+    The ground roll lies below 20 Hz, between 250 and 900 m/s, and is spatially aliased at the default spacing.
+    `dip` is the slope of the reflections, in ms per metre.
     """
     rng = np.random.default_rng(seed)
     times = interval * np.arange(samples)
@@ -33,17 +33,17 @@ def land_shots(
     noise = np.stack([_ground_roll(offsets, samples, interval, rng.uniform(0.95, 1.05)) for _ in range(shots)])
     noise *= 10 ** (12 / 20) * signal.std() / noise.std()
     source = 5000 + 2 * spacing * np.arange(shots)[:, None] + np.zeros(channels)
-    across = ("shot", "channel")
+    trace_dims = ("shot", "channel")
     coords = {
         "shot": 101 + np.arange(shots),
         "channel": 1 + np.arange(channels),
         "time": ("time", times, {"units": "ms"}),
-        "offset": (across, np.tile(offsets, (shots, 1)), {"units": "m"}),
-        "source_x": (across, source, {"units": "m"}),
-        "group_x": (across, source + offsets, {"units": "m"}),
+        "offset": (trace_dims, np.tile(offsets, (shots, 1)), {"units": "m"}),
+        "source_x": (trace_dims, source, {"units": "m"}),
+        "group_x": (trace_dims, source + offsets, {"units": "m"}),
     }
     first, second = (
-        xr.DataArray(part.astype(np.float32), coords, (*across, "time"), "amplitude") for part in (signal, noise)
+        xr.DataArray(part.astype(np.float32), coords, (*trace_dims, "time"), "amplitude") for part in (signal, noise)
     )
     return first, second
 
@@ -55,18 +55,18 @@ def land_line(shots: int = 40, seed: int = 0) -> tuple[xr.DataArray, xr.DataArra
     air = 12 * ormsby(distance / 0.335, (30, 45, 90, 120), len(times), times[1])
     guided = 5 * sum(sign * ricker(times - start - distance[:, None] / 1.3, 30) for start, sign in ((60, 1), (110, -1)))
     strengths = rng.uniform(0.7, 1.3, (2, shots, 1, 1)) / np.sqrt(1 + distance[:, None] / 300)
-    more = strengths[0] * air + strengths[1] * guided + 0.15 * rng.standard_normal(noise.shape)
-    return signal, noise + more.astype(np.float32)
+    extra_noise = strengths[0] * air + strengths[1] * guided + 0.15 * rng.standard_normal(noise.shape)
+    return signal, noise + extra_noise.astype(np.float32)
 
 
-def _ground_roll(offsets: np.ndarray, samples: int, interval: float, speed: float) -> np.ndarray:
+def _ground_roll(offsets: np.ndarray, samples: int, interval: float, velocity_factor: float) -> np.ndarray:
     """Two modes whose phase velocities fall with frequency, built in the frequency domain."""
     length = 8 * samples  # so that slow arrivals past the record do not wrap into it
     frequency = np.fft.rfftfreq(length, interval / 1000)
     distance = np.abs(offsets)[:, None]
     spectrum = np.zeros((len(offsets), len(frequency)), complex)
     for slowest, fastest, peak, strength in ((360, 640, 10, 1.0), (600, 850, 13, 0.4)):
-        velocity = speed * (slowest + (fastest - slowest) * np.exp(-frequency / 12))
+        velocity = velocity_factor * (slowest + (fastest - slowest) * np.exp(-frequency / 12))
         band = strength * np.exp(-(((frequency - peak) / 3.5) ** 2))
         spectrum += band * np.exp(-2j * np.pi * frequency * (distance / velocity + 0.04))
     return np.asarray(np.fft.irfft(spectrum / np.sqrt(distance + 100), length)[:, :samples])

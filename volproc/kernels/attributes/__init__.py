@@ -1,1 +1,1 @@
-"""Local phase, slope and likeness. Angles are in radians, for each sample or trace."""
+"""Local phase, slope and coherence. Angles are in radians, and rates are per sample or per trace."""

@@ -10,8 +10,10 @@ from volproc.kernels.transforms.undecimated import scales
 from volproc.kernels.transforms.wavelets import wavelet
 
 _F = np.float32
-# In samples a trace. A wave with no vertical frequency has no finite slope.
-_STEEPEST = 1000.0
+# Slopes are limited to this many samples per trace, since a zero vertical frequency would give an infinite one.
+_MAX_SLOPE = 1000.0
+# The half-window in samples, and the ratio of real to imaginary energy (-40 dB) below which a trace counts as silent.
+_SILENCE_HALF_WINDOW, _SILENCE_RATIO = 12, 1e-4
 
 
 @inlined
@@ -41,8 +43,8 @@ def _angle(imag: np.ndarray, real: np.ndarray, out: np.ndarray) -> None:
         out[i] = arctangent(imag[i], real[i])
 
 
-def slopes_of(vector: np.ndarray) -> np.ndarray:
-    """From a wave vector's three components, the two lateral slopes in samples a trace."""
+def lateral_slopes(vector: np.ndarray) -> np.ndarray:
+    """The two lateral slopes in samples per trace, from the three components of a wave vector."""
     out = np.empty((2, *vector.shape[1:]), np.float32)
     _slopes(as_flat(vector[0]), as_flat(vector[1]), as_flat(vector[2]), out[0].reshape(-1), out[1].reshape(-1))
     return out
@@ -51,8 +53,8 @@ def slopes_of(vector: np.ndarray) -> np.ndarray:
 @compiled
 def _slopes(x: np.ndarray, y: np.ndarray, z: np.ndarray, along_x: np.ndarray, along_y: np.ndarray) -> None:
     for i in range(len(z)):
-        least = max(max(abs(x[i]), abs(y[i])) / _F(_STEEPEST), _F(1e-20))
-        vertical = np.copysign(max(abs(z[i]), least), -z[i])
+        min_vertical = max(max(abs(x[i]), abs(y[i])) / _F(_MAX_SLOPE), _F(1e-20))
+        vertical = np.copysign(max(abs(z[i]), min_vertical), -z[i])
         # Adding zero turns -0 into 0.
         along_x[i], along_y[i] = x[i] / vertical + _F(0), y[i] / vertical + _F(0)
 
@@ -63,10 +65,13 @@ def trace_scales(samples: np.ndarray) -> np.ndarray:
     return np.ldexp(_F(1), np.clip(-np.frexp(peak)[1], -120, 120))
 
 
-def silence(real: np.ndarray, imag: np.ndarray) -> np.ndarray:
-    """True where there is only the Hilbert transform's tail of some distant event, whose phase means nothing."""
+def silence_mask(real: np.ndarray, imag: np.ndarray) -> np.ndarray:
+    """True where the trace is silent apart from the Hilbert tail of a distant event, so the phase is meaningless."""
     scale = trace_scales(real)
-    return np.asarray(window_sums(np.square(real * scale), 12) <= _F(1e-4) * window_sums(np.square(imag * scale), 12))
+    return np.asarray(
+        window_sums(np.square(real * scale), _SILENCE_HALF_WINDOW)
+        <= _F(_SILENCE_RATIO) * window_sums(np.square(imag * scale), _SILENCE_HALF_WINDOW)
+    )
 
 
 def magnitude(real: np.ndarray, imag: np.ndarray) -> np.ndarray:
@@ -82,16 +87,19 @@ def _magnitude(real: np.ndarray, imag: np.ndarray, out: np.ndarray) -> None:
 
 
 def frequency(real: np.ndarray, imag: np.ndarray, half: int = 0) -> np.ndarray:
-    """From products with the conjugate of the sample before, summed within `half` of each. No phase is unwrapped."""
+    """Instantaneous frequency in radians per sample, smoothed over `half` samples on each side.
+
+    It is the angle of each sample times the conjugate of the one before, so the phase needs no unwrapping.
+    """
     scale = trace_scales(real)
     products = np.empty((2, *real.shape), np.float32)
-    _turns(as_rows(real * scale), as_rows(imag * scale), products.reshape(2, -1, real.shape[-1]))
+    _conjugate_products(as_rows(real * scale), as_rows(imag * scale), products.reshape(2, -1, real.shape[-1]))
     products = filtered(products, [hann_taps(half)])
     return angle(products[1], products[0])
 
 
 @compiled
-def _turns(real: np.ndarray, imag: np.ndarray, out: np.ndarray) -> None:
+def _conjugate_products(real: np.ndarray, imag: np.ndarray, out: np.ndarray) -> None:
     count = real.shape[1]
     steps = np.zeros((2, count + 1), np.float32)
     for row in range(len(real)):
@@ -105,7 +113,7 @@ def _turns(real: np.ndarray, imag: np.ndarray, out: np.ndarray) -> None:
 
 
 def subband_frequency(real: np.ndarray, imag: np.ndarray, levels: int, half: int) -> np.ndarray:
-    """The octaves' frequencies, weighted by their envelopes (van Spaendonck 2002, section 6.3.3)."""
+    """The envelope-weighted mean of the octave bands' frequencies (van Spaendonck 2002, section 6.3.3)."""
     bands, scale = np.empty((levels + 1, 2, *real.shape), np.float32), trace_scales(real)
     scales(np.stack([real, imag]) * scale, (-1,), wavelet("db8"), "zero", bands)
     total, weights = np.zeros((2, *real.shape), np.float32)

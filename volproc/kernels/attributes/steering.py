@@ -1,4 +1,4 @@
-"""Following reflections from trace to trace. Arrays end in the axes of a cube: two lateral ones, and time."""
+"""Dip steering: local slopes, and shifting traces along them. Arrays end in two lateral axes and time."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -12,9 +12,11 @@ from volproc.kernels.simd.compiled import inlined
 from volproc.kernels.simd.rows import read_only
 
 PAD = 8
-"""The zeros that `steer` needs at each end of a trace."""
+"""The zero padding that `steer` needs at each end of a trace, in samples."""
+# Interpolation taps, and table rows per sample. `steer` divides by _STEPS with `>> 10`, so change both together.
 _TAPS, _STEPS = 6, 1024
-_STEEPEST = 12.0
+# Slopes are clipped to this many samples per trace.
+_MAX_SLOPE = 12.0
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Steering:
         return self.traces + 1
 
     def slopes(self, cubes: np.ndarray) -> np.ndarray:
-        """In samples a trace, along each lateral axis. They are the phase between neighbours over the frequency.
+        """Slopes in samples per trace along each lateral axis: the phase shift between neighbours over the frequency.
 
         Both come from products of different traces, so random noise does not bias them.
         """
@@ -46,11 +48,11 @@ class Steering:
     def _slope(self, real: np.ndarray, imag: np.ndarray, axis: int) -> np.ndarray:
         early, late = along(axis, slice(-1)), along(axis, slice(1, None))
         taps = [hann_taps(self.traces), hann_taps(self.traces), hann_taps(self.samples)]
-        # A pair lies between two traces, and counts for both.
+        # Each product lies midway between two traces, so it is shared between them.
         taps[axis] = np.convolve(taps[axis], [0, 0.5, 0.5])
 
         def product(lag: int) -> tuple[np.ndarray, np.ndarray]:
-            """The later trace, `lag` samples on, times the conjugate of the earlier."""
+            """The next trace, `lag` samples later, times this one's conjugate, smoothed, in two real parts."""
             count = real.shape[-1]
             here, there = slice(max(-lag, 0), count - max(lag, 0)), slice(max(lag, 0), count - max(-lag, 0))
             a, b, c, d = real[late][..., there], imag[late][..., there], real[early][..., here], imag[early][..., here]
@@ -60,9 +62,11 @@ class Steering:
             return parts[0], parts[1]
 
         (a, b), (c, d), (e, f) = product(-1), product(1), product(0)
-        # Over two samples the phase could wrap, so both single steps are added up.
-        turn = np.arctan2(d * e - c * f + f * a - e * b, c * e + d * f + e * a + f * b)
-        return np.clip(-np.arctan2(f, e) * turn / (turn * turn + np.float32(1e-4)), -_STEEPEST, _STEEPEST)
+        # The phase could wrap over two samples, so the frequency comes from the sum of two one-sample products.
+        frequency = np.arctan2(d * e - c * f + f * a - e * b, c * e + d * f + e * a + f * b)
+        return np.clip(
+            -np.arctan2(f, e) * frequency / (frequency * frequency + np.float32(1e-4)), -_MAX_SLOPE, _MAX_SLOPE
+        )
 
 
 @cache
@@ -75,7 +79,7 @@ def steering_table() -> np.ndarray:
 
 @inlined
 def steer(trace: np.ndarray, delays: np.ndarray, table: np.ndarray, padded: np.ndarray, out: np.ndarray) -> None:
-    """out[t] = trace at t + delays[t]. `padded` is zeros, and PAD longer than the trace at each end."""
+    """out[t] = the trace at t + delays[t]. `padded` is a zeroed buffer, PAD longer than the trace at each end."""
     count = len(trace)
     for t in range(count):
         padded[PAD + t] = trace[t]

@@ -1,8 +1,8 @@
 """The local wave vector and scale, from the 3-D complex wavelet transform (van Spaendonck 2002, section 5.3.3).
 
-The transform is that of `cdwt`, made one subband at a time and with two changes that suit seismic data. Time is
-projected once, by a long filter, so that low frequencies are true. And after two levels only time is split
-further, since reflections are much longer than they are thick and the halo would double with each level.
+This is the transform of `cdwt`, computed one subband at a time, with two changes for seismic data. The time axis is
+projected onto positive frequencies once, by a long filter, which keeps low frequencies accurate. After two levels only
+time is split further: reflections are much wider than they are thick, and each lateral level would double the halo.
 """
 
 import functools
@@ -16,25 +16,26 @@ import numpy as np
 from volproc.kernels.attributes.phase import arctangent, trace_scales
 from volproc.kernels.filters.edges import with_length
 from volproc.kernels.filters.gain import window_sums
-from volproc.kernels.filters.regrid import regridded
+from volproc.kernels.filters.regrid import regrid
 from volproc.kernels.simd.compiled import compiled
 from volproc.kernels.simd.rows import read_only
 from volproc.kernels.transforms.complex_wavelets import ComplexTransform
 from volproc.kernels.transforms.decimated import first_centres
-from volproc.kernels.transforms.filterbank import halved, split
+from volproc.kernels.transforms.filterbank import channel_length, split
 from volproc.kernels.transforms.wavelets import Wavelet, wavelet
 
 LATERAL_LEVELS = 2
 CELL = 2**LATERAL_LEVELS
-# Half the window that evens out amplitudes, in samples.
-_BALANCE = 100
+# Half the window of the AGC that is applied before the transform, in samples.
+_AGC_HALF_WINDOW = 100
 
 
 @dataclass(frozen=True)
 class Subband:
     parts: np.ndarray
-    """By real and imaginary part along time, and then along each lateral axis that the volume spans."""
-    word: str
+    """The leading axes select the real or imaginary part: first for time, then for each lateral axis in `spans`."""
+    code: str
+    """A letter for each axis: `a` for low-pass and `d` for high-pass."""
     scale: int
     steps: tuple[int, ...]
     centres: tuple[float, float, float]
@@ -55,7 +56,7 @@ class Subbands:
 
     @functools.cached_property
     def _lateral(self) -> list[list[Wavelet]]:
-        """The banks of each level: a real and an imaginary one, or one for both parts."""
+        """The filter banks of each level: a real and an imaginary one, or one for both parts."""
         transform = ComplexTransform(self.kind, wavelet("sym2"), 7, LATERAL_LEVELS, (-1,))
         return [transform.first_banks, *[transform.banks] * (LATERAL_LEVELS - 1)]
 
@@ -63,7 +64,7 @@ class Subbands:
     def reach(self) -> int:
         support = sum((banks[0].length - 1) * 2**level for level, banks in enumerate(self._lateral))
         centre = self._centre(LATERAL_LEVELS) - (CELL - 1)
-        # A coefficient's filter, its neighbour, the average, and the interpolation between cells.
+        # The sum of the filter's reach, one neighbouring coefficient, the averaging and the interpolation.
         return int(np.ceil(max(support + centre, -centre) + CELL + max(self.traces, CELL) + CELL))
 
     def _centre(self, level: int) -> float:
@@ -76,7 +77,7 @@ class Subbands:
     def _subbands(self, real: np.ndarray, imag: np.ndarray) -> Iterator[Subband]:
         axes = [axis for axis, spans in zip((-3, -2), self.spans, strict=True) if spans]
         scale = trace_scales(real)
-        power = window_sums((real * scale) ** 2 + (imag * scale) ** 2, _BALANCE) / np.float32(_BALANCE)
+        power = window_sums((real * scale) ** 2 + (imag * scale) ** 2, _AGC_HALF_WINDOW) / np.float32(_AGC_HALF_WINDOW)
         rest = np.stack([real, imag]) * (scale / np.sqrt(power + np.float32(1e-12)))
         del power
         for level in range(1, self.levels + 1):
@@ -85,32 +86,34 @@ class Subbands:
             steps = (*(2**depth if spans else 1 for spans in self.spans), 2**level)
             lateral = [self._centre(depth) if spans else 0.0 for spans in self.spans]
             if len(banks) == 2 and level > 1:
-                rest = rest[(slice(None), *[0] * len(axes))]  # the iterated transform goes on from the real part
+                rest = rest[(slice(None), *[0] * len(axes))]  # the iterated transform continues from the real part
             for letter, half in zip("ad", split(rest, -1, self._vertical, "zero"), strict=True):
                 centre = float(first_centres(self._vertical, ["a" * (level - 1) + letter], "zero")[0])
-                for word, parts in _split_across(half, axes if banks else [], banks, 1):
-                    letters = iter(word or "aa")
-                    word = "".join(next(letters) if spans else "a" for spans in self.spans) + letter
-                    if word == "aaa":
+                for code, parts in _split_laterally(half, axes if banks else [], banks, 1):
+                    letters = iter(code or "aa")
+                    code = "".join(next(letters) if spans else "a" for spans in self.spans) + letter
+                    if code == "aaa":
                         rest = parts
-                    if word != "aaa" or level == self.levels:
-                        yield Subband(parts, word, level + (word == "aaa"), steps, (lateral[0], lateral[1], centre))
+                    if code != "aaa" or level == self.levels:
+                        yield Subband(parts, code, level + (code == "aaa"), steps, (lateral[0], lateral[1], centre))
 
     def measure(self, real: np.ndarray, imag: np.ndarray, live: np.ndarray) -> np.ndarray:
         """The wave vector's three components, and the mean scale."""
         cells = [CELL if spans else 1 for spans in self.spans] + [CELL]
-        places = [
+        positions = [
             cell * np.arange(-(-(size - 1) // cell) + 1.0) for cell, size in zip(cells, real.shape[-3:], strict=True)
         ]
         widths, total = (self.traces, self.traces, self.samples), np.zeros((), np.float32)
         for (steps, centres), bands in itertools.groupby(
             self._subbands(real, imag), lambda band: (band.steps, band.centres)
         ):
-            sums = functools.reduce(self._added, bands, np.empty(0, np.float32))
-            sums *= _trust(live, sums.shape[-3:-1], steps, centres)
-            for axis, place, step, centre, width in zip((-3, -2, -1), places, steps, centres, widths, strict=True):
+            sums = functools.reduce(self._accumulate, bands, np.empty(0, np.float32))
+            sums *= _edge_weights(live, sums.shape[-3:-1], steps, centres)
+            for axis, position, step, centre, width in zip(
+                (-3, -2, -1), positions, steps, centres, widths, strict=True
+            ):
                 if step > 1:
-                    sums = regridded(sums, axis, (place - centre) / step, max(width, step, CELL) / step) / np.float32(
+                    sums = regrid(sums, axis, (position - centre) / step, max(width, step, CELL) / step) / np.float32(
                         step
                     )
             total = total + sums
@@ -118,11 +121,11 @@ class Subbands:
         tiny = np.float32(1e-30)
         means = np.concatenate([total[1:4] / (total[0] + tiny), (total[5:] + tiny) / (total[4] + tiny)])
         for axis, cell in reversed(list(zip((-3, -2, -1), cells, strict=True))):
-            means = regridded(means, axis, np.arange(real.shape[axis]) / cell, 1) if cell > 1 else means
+            means = regrid(means, axis, np.arange(real.shape[axis]) / cell, 1) if cell > 1 else means
         return means
 
-    def _added(self, sums: np.ndarray, band: Subband) -> np.ndarray:
-        """The sums are a weight, the three turns of phase times it, the energy, and the scale times that."""
+    def _accumulate(self, sums: np.ndarray, band: Subband) -> np.ndarray:
+        """Add a subband to six sums: weight, weight times each of three wavenumbers, energy, and energy times scale."""
         axes = sum(self.spans)
         shape = band.parts.shape[1 + axes :]
         sums = sums if sums.size else np.zeros((6, *shape), np.float32)
@@ -133,14 +136,14 @@ class Subbands:
         for signs in itertools.product((1, -1), repeat=axes):
             units = 1j * np.array(signs)
             factors = np.array([np.prod(units**powers) for powers in np.ndindex(*[2] * axes)], np.complex64)
-            # A high band turns by half a cycle to a whole one for each coefficient, and a low one by less.
-            middles = np.pi * np.where(np.array(list(band.word)) == "d", 1.5, [0.25, 0.25, 0.5])
-            middles[np.flatnonzero(self.spans)] *= signs
+            # The expected phase step per coefficient, for unwrapping: π to 2π in a high band, and less in a low one.
+            centre_phases = np.pi * np.where(np.array(list(band.code)) == "d", 1.5, [0.25, 0.25, 0.5])
+            centre_phases[np.flatnonzero(self.spans)] *= signs
             steps = np.array(band.steps, np.float32)
             _add_phases(
                 parts,
                 factors,
-                middles.astype(np.float32) * np.array([*self.spans, 1], np.float32),
+                centre_phases.astype(np.float32) * np.array([*self.spans, 1], np.float32),
                 steps,
                 shape[-3],
                 sums.reshape(6, *parts.shape[2:]),
@@ -148,34 +151,36 @@ class Subbands:
         return sums
 
 
-def _trust(live: np.ndarray, shape: tuple[int, ...], steps: tuple[int, ...], centres: tuple[float, ...]) -> np.ndarray:
-    """Little for coefficients whose filters reach past an edge or into a hole, which bends their phase."""
+def _edge_weights(
+    live: np.ndarray, shape: tuple[int, ...], steps: tuple[int, ...], centres: tuple[float, ...]
+) -> np.ndarray:
+    """Down-weight coefficients whose filters reach past an edge or into a hole, which distorts their phase."""
     cover = live.astype(np.float32)[..., None]
     for axis, count, step, centre in zip((-3, -2), shape, steps, centres, strict=False):
-        cover = regridded(cover, axis, centre + step * np.arange(count), 2 * step) if step > 1 else cover
+        cover = regrid(cover, axis, centre + step * np.arange(count), 2 * step) if step > 1 else cover
     return cover**16
 
 
-def _split_across(
-    values: np.ndarray, axes: list[int], banks: list[Wavelet], place: int
+def _split_laterally(
+    values: np.ndarray, axes: list[int], banks: list[Wavelet], parts_axis: int
 ) -> Iterator[tuple[str, np.ndarray]]:
-    """Two banks add an axis of parts at `place`."""
+    """Yield each lateral subband with its code. With two banks, an axis of parts is inserted at `parts_axis`."""
     if not axes:
         yield "", values
         return
-    channels = _split_by_each(values, axes[0], banks, place)
+    channels = _split_by_each(values, axes[0], banks, parts_axis)
     for letter in "ad":
-        for word, parts in _split_across(channels.pop(0), axes[1:], banks, place + 1):
-            yield letter + word, parts
+        for code, parts in _split_laterally(channels.pop(0), axes[1:], banks, parts_axis + 1):
+            yield letter + code, parts
 
 
-def _split_by_each(values: np.ndarray, axis: int, banks: list[Wavelet], place: int) -> list[np.ndarray]:
+def _split_by_each(values: np.ndarray, axis: int, banks: list[Wavelet], parts_axis: int) -> list[np.ndarray]:
     if len(banks) == 1:
         return list(split(values, axis, banks[0], "zero"))
-    # Each bank writes into its place, since stacking would copy the largest arrays of all.
-    shape = with_length(values.shape, axis, halved(values.shape[axis], banks[0], "zero"))
-    low, high = (np.empty((*shape[:place], len(banks), *shape[place:]), np.float32) for _ in "ad")
-    for part in np.ndindex(low.shape[: place + 1]):
+    # Each bank writes straight into the output, since stacking afterwards would copy the largest arrays.
+    shape = with_length(values.shape, axis, channel_length(values.shape[axis], banks[0], "zero"))
+    low, high = (np.empty((*shape[:parts_axis], len(banks), *shape[parts_axis:]), np.float32) for _ in "ad")
+    for part in np.ndindex(low.shape[: parts_axis + 1]):
         split(values[part[:-1]], axis, banks[part[-1]], "zero", (low[part], high[part]))
     return [low, high]
 
@@ -184,18 +189,18 @@ def _split_by_each(values: np.ndarray, axis: int, banks: list[Wavelet], place: i
 def _add_phases(
     parts: np.ndarray,
     factors: np.ndarray,
-    middles: np.ndarray,
+    centre_phases: np.ndarray,
     steps: np.ndarray,
     height: int,
     sums: np.ndarray,
 ) -> None:
-    """Mixes one quadrant, and adds the turn of its phase along each axis, with a weight.
+    """Form one quadrant, and add its weighted phase step along each axis to `sums`.
 
-    That is its energy times its three products with its neighbours, so subbands of noise have almost no say.
+    The weight is the energy times the magnitudes of the three neighbour products, so noisy subbands count very little.
     """
     _, _, rows, width, count = parts.shape
     ring = np.zeros((3, width + 2, 2, count + 2), np.float32)
-    turns, sizes = np.empty((3, count), np.float32), np.empty(count, np.float32)
+    wavenumbers, weights = np.empty((3, count), np.float32), np.empty(count, np.float32)
     for ahead in range(rows + 1):
         for j in range(width if ahead < rows else 0):
             a, b = ring[ahead % 3, j + 1, 0, 1:], ring[ahead % 3, j + 1, 1, 1:]
@@ -211,26 +216,31 @@ def _add_phases(
             here = ring[i % 3, j + 1]
             a, b = here[0, 1:], here[1, 1:]
             for t in range(count):
-                sizes[t] = a[t] * a[t] + b[t] * b[t]
+                weights[t] = a[t] * a[t] + b[t] * b[t]
             for axis in range(3):
-                before, after, early, late = here, here, 0, 2
+                before, after, before_offset, after_offset = here, here, 0, 2
                 if axis == 0:
                     before = ring[(i + 2) % 3, j + 1 if i % height else 0]
-                    after, early, late = ring[(i + 1) % 3, j + 1 if (i + 1) % height else 0], 1, 1
+                    after, before_offset, after_offset = ring[(i + 1) % 3, j + 1 if (i + 1) % height else 0], 1, 1
                 elif axis == 1:
-                    before, after, early, late = ring[i % 3, j], ring[i % 3, j + 2], 1, 1
-                c, d, e, f = before[0, early:], before[1, early:], after[0, late:], after[1, late:]
-                middle, turn, step = middles[axis], turns[axis], np.float32(1) / steps[axis]
-                cos, sin, unspanned = np.cos(middle), np.sin(middle), np.float32(middle == 0)
+                    before, after, before_offset, after_offset = ring[i % 3, j], ring[i % 3, j + 2], 1, 1
+                c, d, e, f = (
+                    before[0, before_offset:],
+                    before[1, before_offset:],
+                    after[0, after_offset:],
+                    after[1, after_offset:],
+                )
+                centre_phase, wavenumber, step = centre_phases[axis], wavenumbers[axis], np.float32(1) / steps[axis]
+                cos, sin, is_single_trace = np.cos(centre_phase), np.sin(centre_phase), np.float32(centre_phase == 0)
                 for t in range(count):
                     x = a[t] * (c[t] + e[t]) + b[t] * (d[t] + f[t])
                     y = b[t] * (c[t] - e[t]) - a[t] * (d[t] - f[t])
-                    turn[t] = (middle + arctangent(y * cos - x * sin, x * cos + y * sin)) * step
-                    sizes[t] *= np.sqrt(x * x + y * y) + unspanned * (a[t] * a[t] + b[t] * b[t])
+                    wavenumber[t] = (centre_phase + arctangent(y * cos - x * sin, x * cos + y * sin)) * step
+                    weights[t] *= np.sqrt(x * x + y * y) + is_single_trace * (a[t] * a[t] + b[t] * b[t])
             total = sums[0, i, j]
             for t in range(count):
-                total[t] += sizes[t]
+                total[t] += weights[t]
             for axis in range(3):
-                total, turn = sums[1 + axis, i, j], turns[axis]
+                total, wavenumber = sums[1 + axis, i, j], wavenumbers[axis]
                 for t in range(count):
-                    total[t] += sizes[t] * turn[t]
+                    total[t] += weights[t] * wavenumber[t]

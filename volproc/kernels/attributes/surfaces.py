@@ -7,37 +7,37 @@ from scipy.sparse.linalg import LinearOperator, cg
 from volproc.kernels.filters.edges import along
 from volproc.kernels.filters.smoothing import filtered, hann_taps
 
-# Holes are bridged by a membrane this weak, which only ties the parts of a survey together.
+# The weight of steps that touch a dead trace: just enough to tie the separate parts of a survey together.
 _HOLE_WEIGHT = 1e-4
 
 
-def differences(values: np.ndarray, live: np.ndarray, axis: int, reach: tuple[int, int]) -> np.ndarray:
-    """The mean step between live neighbours along a lateral axis, within a reach of each trace. 0 where none are."""
+def mean_differences(values: np.ndarray, live: np.ndarray, axis: int, reach: tuple[int, int]) -> np.ndarray:
+    """The mean difference between adjacent live traces along a lateral axis, within `reach`. 0 without any."""
     early, late = along(axis, slice(-1)), along(axis, slice(1, None))
     pairs, steps = np.zeros((*live.shape, 1), np.float32), np.zeros(values.shape, np.float32)
     pairs[early] = live[..., None][early] & live[..., None][late]
     steps[early] = np.where(pairs[early] > 0, values[late] - values[early], 0)
     taps = [hann_taps(reach[0]), hann_taps(reach[1]), np.ones(1)]
-    # A pair lies between two traces, and counts for both.
+    # Each difference lies midway between two traces, so it is shared between them.
     taps[axis] = np.convolve(taps[axis], [0, 0.5, 0.5])
     return np.asarray(filtered(steps, taps) / (filtered(pairs, taps) + np.float32(1e-30)))
 
 
-def principal_curvatures(gradient: np.ndarray, hessian: np.ndarray, is_true: bool) -> tuple[np.ndarray, np.ndarray]:
+def principal_curvatures(gradient: np.ndarray, hessian: np.ndarray, is_metric: bool) -> tuple[np.ndarray, np.ndarray]:
     """The mean and the Gaussian curvature (Roberts 2001). `hessian` is xx, xy and yy.
 
-    Unless all three axes are lengths, the slopes cannot be weighed against 1, and are taken as small.
+    `is_metric` says that all three axes are lengths. Otherwise the small-slope approximation is used.
     """
-    (p, q), (xx, xy, yy) = gradient * is_true, hessian
-    stretch = 1 + p * p + q * q
-    return ((1 + q * q) * xx - 2 * p * q * xy + (1 + p * p) * yy) / (2 * stretch**1.5), (xx * yy - xy * xy) / stretch**2
+    (p, q), (xx, xy, yy) = gradient * is_metric, hessian
+    metric = 1 + p * p + q * q
+    return ((1 + q * q) * xx - 2 * p * q * xy + (1 + p * p) * yy) / (2 * metric**1.5), (xx * yy - xy * xy) / metric**2
 
 
 def integrated(slopes: np.ndarray, live: np.ndarray) -> np.ndarray:
-    """The map whose steps fit two maps of slopes best, with a mean of 0 over the live traces.
+    """Integrate two slope maps into a surface by least squares, with a mean of 0 over the live traces.
 
-    It is a Poisson problem. A cosine transform solves it on a full grid, and guides conjugate gradients on any
-    other (Ghiglia and Romero 1994).
+    This is a Poisson problem. A cosine transform solves it on a full grid, and preconditions conjugate gradients on a
+    grid with holes (Ghiglia and Romero 1994).
     """
     shape, slopes = live.shape, np.where(live, slopes, 0).astype(np.float64)
     ends = [(along(axis, slice(-1)), along(axis, slice(1, None))) for axis in (-2, -1)]
@@ -56,10 +56,14 @@ def integrated(slopes: np.ndarray, live: np.ndarray) -> np.ndarray:
     spectrum = np.add.outer(*(2 - 2 * np.cos(np.pi * np.arange(size) / size) for size in shape))
     spectrum[0, 0] = np.inf
 
-    def solved(flat: np.ndarray) -> np.ndarray:
+    def solve_full_grid(flat: np.ndarray) -> np.ndarray:
         return np.asarray(fft.idctn(fft.dctn(flat.reshape(shape)) / spectrum)).reshape(-1)
 
-    wanted = divergence([(slope[early] + slope[late]) / 2 for slope, (early, late) in zip(slopes, ends, strict=True)])
-    problem, guide = (LinearOperator((live.size, live.size), function, dtype=float) for function in (laplacian, solved))
-    surface = cg(problem, wanted, rtol=1e-7, maxiter=300, M=guide)[0].reshape(shape)
+    right_side = divergence(
+        [(slope[early] + slope[late]) / 2 for slope, (early, late) in zip(slopes, ends, strict=True)]
+    )
+    problem, preconditioner = (
+        LinearOperator((live.size, live.size), function, dtype=float) for function in (laplacian, solve_full_grid)
+    )
+    surface = cg(problem, right_side, rtol=1e-7, maxiter=300, M=preconditioner)[0].reshape(shape)
     return np.asarray(surface - (surface[live].mean() if live.any() else 0))

@@ -11,11 +11,11 @@ from volproc.kernels.simd.lanes import LANES, load, zeros
 from volproc.kernels.simd.rows import read_only
 from volproc.kernels.simd.vectors import store
 
-# The stretch of each trace that is worked on at once, so that a filter's traces stay in cache.
+# Samples of each trace that are processed at once, so that all traces under the filter stay in cache.
 _BLOCK = 1024
 
 
-def combine(
+def weighted_sum(
     inputs: Sequence[np.ndarray], axis: int, sources: np.ndarray, weights: np.ndarray, out: np.ndarray | None = None
 ) -> np.ndarray:
     """out[i] = the sum over n and k of weights[n, i, k] * inputs[n][sources[i, k]], for one or two inputs."""
@@ -24,37 +24,39 @@ def combine(
     out = np.empty(with_length(shape, axis, len(sources)), np.float32) if out is None else out
     flat = [read_only(np.ascontiguousarray(values, np.float32).reshape(outer, -1)) for values in inputs]
     factors = np.array(np.broadcast_to(weights, (len(inputs), *sources.shape)), np.float32, order="C")
-    _combine(flat[0], flat[-1], _starts(sources, inner), factors, inner, out.reshape(outer, -1))
+    _weighted_sum(flat[0], flat[-1], _flat_offsets(sources, inner), factors, inner, out.reshape(outer, -1))
     return out
 
 
-def combine_twice(
+def weighted_sum_pair(
     values: np.ndarray, axis: int, sources: np.ndarray, taps: np.ndarray, out: tuple[np.ndarray, np.ndarray]
 ) -> None:
-    """`combine` for two filters, which share what is loaded."""
+    """`weighted_sum` for two filters at once, so that the input is loaded only once."""
     outer, inner = math.prod(values.shape[:axis]), math.prod(values.shape[axis + 1 :])
     if inner < 2 * LANES:
         for weights, channel in zip(taps, out, strict=True):
-            combine([values], axis, sources, weights, channel)
+            weighted_sum([values], axis, sources, weights, channel)
         return
     flat = read_only(np.ascontiguousarray(values, np.float32).reshape(outer, -1))
-    _combine_twice(flat, _starts(sources, inner), taps, inner, out[0].reshape(outer, -1), out[1].reshape(outer, -1))
+    _weighted_sum_pair(
+        flat, _flat_offsets(sources, inner), taps, inner, out[0].reshape(outer, -1), out[1].reshape(outer, -1)
+    )
 
 
-def _starts(sources: np.ndarray, inner: int) -> np.ndarray:
+def _flat_offsets(sources: np.ndarray, inner: int) -> np.ndarray:
     return np.ascontiguousarray(np.where(sources == OUTSIDE, OUTSIDE, sources * inner), np.int64)
 
 
 @compiled
-def _combine_twice(
+def _weighted_sum_pair(
     flat: np.ndarray, starts: np.ndarray, taps: np.ndarray, inner: int, first: np.ndarray, second: np.ndarray
 ) -> None:
     for slab in range(len(flat)):
         values, low, high = flat[slab], first[slab], second[slab]
         for block in range(0, inner, _BLOCK):
             for i in range(len(starts)):
-                for wanted in range(block, min(block + _BLOCK, inner), 2 * LANES):
-                    column = min(wanted, inner - 2 * LANES)
+                for position in range(block, min(block + _BLOCK, inner), 2 * LANES):
+                    column = min(position, inner - 2 * LANES)
                     a, b, c, d = zeros(), zeros(), zeros(), zeros()
                     for k in range(starts.shape[1]):
                         start = starts[i, k]
@@ -69,7 +71,7 @@ def _combine_twice(
 
 
 @compiled
-def _combine(
+def _weighted_sum(
     first: np.ndarray, second: np.ndarray, starts: np.ndarray, weights: np.ndarray, inner: int, out: np.ndarray
 ) -> None:
     for slab in range(len(out)):
@@ -77,11 +79,11 @@ def _combine(
         for block in range(0, inner, _BLOCK):
             for i in range(len(starts)):
                 if inner < 2 * LANES:
-                    _few_columns(a, b, starts, weights, i, inner, result)
+                    _weighted_sum_scalar(a, b, starts, weights, i, inner, result)
                     continue
-                for wanted in range(block, min(block + _BLOCK, inner), 2 * LANES):
-                    # The last lanes overlap those before them, which spares a scalar remainder.
-                    column = min(wanted, inner - 2 * LANES)
+                for position in range(block, min(block + _BLOCK, inner), 2 * LANES):
+                    # The last vectors overlap the ones before, which avoids a scalar remainder loop.
+                    column = min(position, inner - 2 * LANES)
                     left, right = zeros(), zeros()
                     for n in range(len(weights)):
                         values = b if n else a
@@ -95,7 +97,7 @@ def _combine(
 
 
 @inlined
-def _few_columns(
+def _weighted_sum_scalar(
     a: np.ndarray, b: np.ndarray, starts: np.ndarray, weights: np.ndarray, i: int, inner: int, result: np.ndarray
 ) -> None:
     target = result[i * inner : (i + 1) * inner]

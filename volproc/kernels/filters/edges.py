@@ -1,4 +1,4 @@
-"""What lies beyond the ends of an axis, and moving arrays along one."""
+"""Boundary modes, and extending, resizing and indexing an array along one axis."""
 
 from collections.abc import Sequence
 from typing import Literal
@@ -11,8 +11,8 @@ Mode = Literal["zero", "symmetric", "periodization"]
 OUTSIDE = -1
 
 
-def source_of(positions: np.ndarray, count: int, mode: Mode) -> np.ndarray:
-    """The sample that stands at each position of the extended axis, or OUTSIDE where there is a zero."""
+def source_indices(positions: np.ndarray, count: int, mode: Mode) -> np.ndarray:
+    """The index of the sample at each position of the extended axis, or OUTSIDE where the extension is zero."""
     if mode == "periodization":
         return positions % count
     if mode == "symmetric":
@@ -21,7 +21,7 @@ def source_of(positions: np.ndarray, count: int, mode: Mode) -> np.ndarray:
     return np.where((positions >= 0) & (positions < count), positions, OUTSIDE)
 
 
-def extended(values: np.ndarray, axis: int, first: int, stop: int, mode: Mode) -> np.ndarray:
+def extend_axis(values: np.ndarray, axis: int, first: int, stop: int, mode: Mode) -> np.ndarray:
     """The positions from `first` to `stop` of the extended axis."""
     count = values.shape[axis]
     if first >= 0 and stop <= count:
@@ -29,25 +29,25 @@ def extended(values: np.ndarray, axis: int, first: int, stop: int, mode: Mode) -
     shape = list(values.shape)
     shape[axis] = stop - first
     out = np.zeros(shape, values.dtype)
-    # Slices copy far faster than an index array does, and an extension is a few of them.
-    for turn in range(first // count, -(-stop // count)) if mode != "zero" else [0]:
-        low, high = max(first, turn * count), min(stop, (turn + 1) * count)
-        source = np.flip(values, axis) if mode == "symmetric" and turn % 2 else values
+    # Copy one slice for each repeat of the axis, which is far faster than an index array.
+    for period in range(first // count, -(-stop // count)) if mode != "zero" else [0]:
+        low, high = max(first, period * count), min(stop, (period + 1) * count)
+        source = np.flip(values, axis) if mode == "symmetric" and period % 2 else values
         if low < high:
-            part = slice(low - turn * count, high - turn * count)
+            part = slice(low - period * count, high - period * count)
             out[along(axis, slice(low - first, high - first))] = source[along(axis, part)]
     return out
 
 
-def resized(values: np.ndarray, axes: Sequence[int], lengths: Sequence[int]) -> np.ndarray:
-    """Cut at the end, or continued with zeros."""
+def resize_axes(values: np.ndarray, axes: Sequence[int], lengths: Sequence[int]) -> np.ndarray:
+    """Truncate or zero-pad the end of each axis to the given length."""
     for axis, length in zip(axes, lengths, strict=True):
-        values = extended(values, axis, 0, length, "zero")
+        values = extend_axis(values, axis, 0, length, "zero")
     return values
 
 
 def along(axis: int, part: slice | int) -> tuple:
-    """An index for one axis. Axes are negative throughout, so that leading ones may come and go."""
+    """An index that applies `part` to one axis. Axes are negative throughout, so any leading axes are allowed."""
     return (Ellipsis, part, *[slice(None)] * (-1 - axis))
 
 

@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from volproc.kernels.filters.columns import combine
-from volproc.kernels.filters.edges import Mode, source_of, with_length
+from volproc.kernels.filters.columns import weighted_sum
+from volproc.kernels.filters.edges import Mode, source_indices, with_length
 from volproc.kernels.simd.compiled import compiled, inlined
 from volproc.kernels.simd.lanes import LANES, load, zeros
 from volproc.kernels.simd.rows import as_rows, copy
 from volproc.kernels.simd.vectors import Vector, prefetch, store
 
 # Above this length an FFT is quicker.
-_MOST_DIRECT_TAPS = 11 * LANES
+_MAX_DIRECT_TAPS = 11 * LANES
+# Output samples per pass of the inner loop, which accumulates four vectors.
 _RUN = 4 * LANES
 
 
@@ -19,7 +20,7 @@ def filter_rows(samples: np.ndarray, taps: np.ndarray) -> np.ndarray:
     half, count = len(taps) // 2, samples.shape[-1]
     reach = min(half, count - 1)
     taps = taps[half - reach : half + reach + 1]
-    if len(taps) <= _MOST_DIRECT_TAPS:
+    if len(taps) <= _MAX_DIRECT_TAPS:
         return convolve(samples, -1, taps, reach, count)
     out = np.empty(samples.shape, np.float32)
     _filter_by_fft(as_rows(samples), taps, out.reshape(-1, count))
@@ -36,21 +37,21 @@ def convolve(
     mode: Mode = "zero",
     out: np.ndarray | None = None,
 ) -> np.ndarray:
-    """out[i] = the sum over k of taps[k] * values[first + i - dilation * k], for i below `count`. It is contiguous."""
+    """out[i] = the sum over k of taps[k] * values[first + i - dilation * k], for i < count. `out` is contiguous."""
     out = np.empty(with_length(values.shape, axis, count), np.float32) if out is None else out
-    # Half-band and quadrature filters are half zeros.
+    # Skip zero taps, which make up half of a half-band or Hilbert filter.
     used = np.flatnonzero(np.abs(taps) > 1e-12 * np.abs(taps).max())[::-1]
     if not len(used):
         out.fill(0)
         return out
     weights, offsets = np.asarray(taps, np.float32)[used], first - dilation * used
     if axis != -1:
-        sources = source_of(np.arange(count)[:, None] + offsets, values.shape[axis], mode)
-        return combine([values], axis, sources, weights, out)
+        sources = source_indices(np.arange(count)[:, None] + offsets, values.shape[axis], mode)
+        return weighted_sum([values], axis, sources, weights, out)
     start, offsets = int(offsets[0]), offsets - offsets[0]
     sources = np.empty(0, np.int64)
     if mode != "zero":
-        sources = source_of(np.arange(start, start + offsets[-1] + count), values.shape[-1], mode)
+        sources = source_indices(np.arange(start, start + offsets[-1] + count), values.shape[-1], mode)
     if len(used) > max(0.7 * offsets[-1], 2 * LANES):
         dense = np.zeros(offsets[-1] + 1, np.float32)
         dense[offsets] = weights
@@ -63,9 +64,10 @@ def convolve(
 def _convolve_rows(
     rows: np.ndarray, weights: np.ndarray, offsets: np.ndarray, start: int, sources: np.ndarray, out: np.ndarray
 ) -> None:
-    """`start` is the place in a row of the first sample needed, and may lie before the row.
+    """`start` is the index of the first input sample needed, and may be negative.
 
-    Unless a row has zeros beyond its ends, `sources` holds the sample for each place. Dense taps have no `offsets`.
+    `sources` gives the sample for each position of the extended row, and is empty for zero padding. `offsets` gives the
+    position of each tap, and is empty for consecutive taps.
     """
     length, count = rows.shape[1], out.shape[1]
     reach = offsets[-1] if len(offsets) else len(weights)
@@ -102,7 +104,7 @@ def _sparse_run(signal: np.ndarray, i: int, weights: np.ndarray, offsets: np.nda
 
 @inlined
 def _dense_run(signal: np.ndarray, i: int, weights: np.ndarray, total: np.ndarray) -> None:
-    """Loads that straddle cache lines are the limit. Taps that are LANES apart share them."""
+    """Loads that straddle cache lines limit the speed, so taps that are LANES apart reuse the same loads."""
     a, b, c, d = zeros(), zeros(), zeros(), zeros()
     for phase in range(LANES):
         at = i + phase

@@ -5,20 +5,21 @@ import numpy as np
 from volproc.kernels.simd.compiled import compiled, inlined
 from volproc.kernels.simd.lanes import LANES, load, zeros
 from volproc.kernels.simd.rows import as_rows, copy
-from volproc.kernels.simd.vectors import prefetch, root, store, with_sign
+from volproc.kernels.simd.vectors import copysign, prefetch, sqrt, store
 
 TINY = np.float32(2.0**-126)
 """Added to a sum of squares, so that silence divides to zero."""
 
-_MOST_TERMS = 12
+# From this many terms on, `sliding_sum` first adds them in groups of four.
+_MAX_DIRECT_TERMS = 12
 
 
 @compiled
 def scale_for_squares(values: np.ndarray) -> np.float32:
     """The power of two that brings the peak near 2**44.
 
-    Squares of field amplitudes leave float32's range. Once scaled, billions of them add up safely,
-    and samples 1e30 times weaker than the peak still count. A power of two changes no digit.
+    Squares of field amplitudes can overflow float32. After scaling, billions of them add up safely, and samples
+    1e30 times weaker than the peak do not underflow. Scaling by a power of two is exact.
     """
     bits, peak = values.view(np.int32), np.int32(0)
     for i in range(len(bits)):
@@ -34,38 +35,38 @@ def sliding_sum(values: np.ndarray, width: int, work: np.ndarray, out: np.ndarra
     left. This adds up sums of 4, of 16 and so on instead: it only ever adds, and it vectorises.
     """
     current, length = values, len(values)
-    span, covered, turn = 1, 0, 0
-    while width >= _MOST_TERMS * span:
+    span, covered, buffer = 1, 0, 0
+    while width >= _MAX_DIRECT_TERMS * span:
         terms = (width // span) & 3
         if terms:
             _add_shifted(current, covered, span, terms, out, len(out), covered > 0)
             covered += terms * span
         length -= 3 * span
-        _add_shifted(current, 0, span, 4, work[turn], length, False)
-        current = work[turn]
+        _add_shifted(current, 0, span, 4, work[buffer], length, False)
+        current = work[buffer]
         span *= 4
-        turn = 1 - turn
+        buffer = 1 - buffer
     _add_shifted(current, covered, span, width // span, out, len(out), covered > 0)
 
 
 @inlined
 def _add_shifted(
-    values: np.ndarray, first: int, step: int, terms: int, out: np.ndarray, count: int, onto: bool
+    values: np.ndarray, first: int, step: int, terms: int, out: np.ndarray, count: int, accumulate: bool
 ) -> None:
-    """out[i] is the sum of values[first + i + step * k] for k below `terms`, and with `onto` of itself."""
+    """out[i] = the sum of values[first + i + step * k] for k < terms. With `accumulate`, it is added to out[i]."""
     if count < LANES:
         for i in range(count):
-            single = out[i] if onto else np.float32(0)
+            single = out[i] if accumulate else np.float32(0)
             for k in range(terms):
                 single += values[first + i + step * k]
             out[i] = single
         return
-    # The last lanes overlap those before them, which spares a scalar remainder.
+    # The last vector overlaps the one before, which avoids a scalar remainder loop.
     last = count - LANES
     earlier = load(out, last)
-    for wanted in range(0, count, LANES):
-        i = min(wanted, last)
-        total = (earlier if i == last else load(out, i)) if onto else zeros()
+    for position in range(0, count, LANES):
+        i = min(position, last)
+        total = (earlier if i == last else load(out, i)) if accumulate else zeros()
         for k in range(terms):
             total += load(values, first + i + step * k)
         store(out, i, total)
@@ -102,9 +103,9 @@ def _agc(rows: np.ndarray, half: int, out: np.ndarray) -> None:
     pitch = -(-count // LANES) * LANES
     trace, squares = np.zeros(pitch, np.float32), np.zeros(pitch + 2 * half, np.float32)
     work = np.empty((2, len(squares)), np.float32)
-    energy, inside = np.empty(pitch, np.float32), np.zeros(pitch, np.float32)
+    energy, window_lengths = np.empty(pitch, np.float32), np.zeros(pitch, np.float32)
     for i in range(count):
-        inside[i] = min(i + half, count - 1) - max(i - half, 0) + 1
+        window_lengths[i] = min(i + half, count - 1) - max(i - half, 0) + 1
     for row in range(len(rows)):
         copy(rows, row * count, trace, 0, count)
         scale = scale_for_squares(trace)
@@ -115,6 +116,6 @@ def _agc(rows: np.ndarray, half: int, out: np.ndarray) -> None:
         sliding_sum(squares, 2 * half + 1, work, energy)
         for i in range(0, pitch, LANES):
             prefetch(out, row * count + i)
-            share = load(squares, half + i) / (load(energy, i) + TINY)
-            store(energy, i, with_sign(root(share * load(inside, i)), load(trace, i)))
+            energy_fraction = load(squares, half + i) / (load(energy, i) + TINY)
+            store(energy, i, copysign(sqrt(energy_fraction * load(window_lengths, i)), load(trace, i)))
         copy(energy, 0, out, row * count, count)

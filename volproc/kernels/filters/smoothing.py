@@ -1,4 +1,4 @@
-"""Smoothing along several axes. It only ever adds, so a strong event leaves no rounding error behind it."""
+"""Smoothing and tapers. Filters are direct, since a running sum leaves rounding error after a strong event."""
 
 from collections.abc import Sequence
 
@@ -17,13 +17,13 @@ def gaussian_reach(deviation: float) -> int:
     return int(2.5 * deviation + 0.5)
 
 
-def smoothed(values: np.ndarray, *deviations: float) -> np.ndarray:
-    """By Gaussians along the last axes. Beyond the ends there are zeros, so use it in ratios."""
+def gaussian_smooth(values: np.ndarray, *deviations: float) -> np.ndarray:
+    """Gaussian smoothing of the last axes. Zero padding lowers the edges, which cancels in a ratio of two results."""
     return filtered(values, [gaussian_taps(deviation) for deviation in deviations])
 
 
 def filtered(values: np.ndarray, taps: Sequence[np.ndarray]) -> np.ndarray:
-    """By centred filters along the last axes."""
+    """Convolve each of the last axes with its own centred filter."""
     for axis, weights in zip(range(-len(taps), 0), taps, strict=True):
         if len(weights) > 1:
             values = convolve(values, axis, weights, len(weights) // 2, values.shape[axis])
@@ -42,7 +42,7 @@ def ramp(distance: np.ndarray) -> np.ndarray:
 
 
 def gate(times: np.ndarray, first: np.ndarray, last: np.ndarray, margin: float, taper: float) -> np.ndarray:
-    """For each trace, 1 from a margin before its first time to a margin after its last, and 0 beyond the taper."""
+    """A time window for each trace: 1 from `first - margin` to `last + margin`, falling to 0 over `taper`."""
     times, first, last = (np.asarray(values, np.float32) for values in (times, first, last))
     outside = np.maximum(first[..., None] - times, times - last[..., None])
     return ramp(1 - (outside - np.float32(margin)) / np.float32(max(taper, 1e-6)))

@@ -1,1 +1,1 @@
-"""Kirchhoff sums and their traveltimes. Times are in samples, and slownesses in samples a metre."""
+"""Kirchhoff summation and traveltimes. Times are in samples, and slownesses in samples per metre."""

@@ -1,7 +1,7 @@
 """Kirchhoff time migration after stack, and its adjoint (Liu 1999, section 2.2).
 
-Each function handles one block of data and one block of the image, as cubes. Where the velocity depends on time
-alone, all traces share their curves, and the loops run across traces with no look-ups.
+Each call handles one block of data and one block of the image, both with three axes. If the velocity depends on time
+alone, all traces share their diffraction curves, and the loops vectorise across traces with no table look-ups.
 """
 
 from __future__ import annotations
@@ -11,28 +11,30 @@ from dataclasses import dataclass
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from volproc.kernels.imaging.shaping import Shaping, fade, flush, new_queue, place, push
+from volproc.kernels.imaging.shaping import Shaping, flush, locate, new_queue, push, smoothstep
 from volproc.kernels.simd.compiled import compiled, inlined
 from volproc.kernels.simd.vectors import (
     WIDTH,
     Vector,
-    bits_below,
-    least,
+    broadcast,
+    gather_pairs,
+    less_than_bits,
     load,
-    look_up,
-    most,
-    root,
-    spread,
+    maximum,
+    minimum,
+    sqrt,
     store,
-    store_whole,
+    store_int32,
 )
 
-# The outer share of the aperture, and the degrees below the dip limit, over which the operator fades.
+# The operator is tapered over this outer fraction of the aperture, and over this many degrees below the dip limit.
 _APERTURE_TAPER, _DIP_TAPER = 0.2, 15.0
+# Traces per pass of the inner loop, which accumulates four vectors.
 _RUN = 4 * WIDTH
 MARGINS = 2 * _RUN
-"""The zero traces around each line of data."""
-_FEW = 0.01
+"""The zero traces that pad each line of data, on both sides together."""
+# The sparse kernel is used for a time-only velocity when less than this fraction of the samples is non-zero.
+_SPARSE_FRACTION = 0.01
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,8 @@ class Hyperbolas:
         return first, second
 
     @property
-    def _numbers(self) -> tuple:
+    def _parameters(self) -> tuple:
+        """For the kernels: both spacings, the aperture, the dip limit's cosine, 1 / its taper's width, and `start`."""
         steep, gentle = np.cos(np.radians([self.max_dip, max(self.max_dip - _DIP_TAPER, self.max_dip / 2)]))
         values = (*self.spacing, self.aperture, steep, 1 / (gentle - steep), self.start)
         return tuple(map(np.float32, values))
@@ -59,79 +62,94 @@ class Hyperbolas:
     def migrated(
         self, data: np.ndarray, slowness: np.ndarray, shift: tuple[int, int], shape: tuple[int, ...], sparse: bool
     ) -> np.ndarray:
-        """The image block of this shape, whose first trace lies `shift` past the data's.
+        """Migrate into an image block of this shape, whose first trace lies `shift` traces past the data's.
 
-        `slowness` is two-way, at the image. With `sparse`, only samples that are not zero are summed.
+        `slowness` is two-way, at the image points. With `sparse`, only non-zero samples are summed.
         """
         prepared = self.shaping.prepared(data.reshape(-1, data.shape[-1])).reshape(*data.shape[:2], -1)
-        # The loops across traces cannot skip, but are so much quicker that only very few samples beat them.
-        if slowness.size == shape[-1] and not (sparse and np.count_nonzero(data) < _FEW * data.size):
+        # The kernel that runs across traces cannot skip zeros, but is faster unless almost all samples are zero.
+        if slowness.size == shape[-1] and not (sparse and np.count_nonzero(data) < _SPARSE_FRACTION * data.size):
             image = np.zeros((shape[0], shape[2], _round_up(shape[1], _RUN)), np.float32)
-            self._across(_turned(prepared, _RUN), data.shape[1], image, shape[1], slowness, shift, False)
+            self._sum_across_traces(
+                _transpose_and_pad(prepared, _RUN), data.shape[1], image, shape[1], slowness, shift, False
+            )
             return np.ascontiguousarray(image[..., : shape[1]].swapaxes(1, 2))
         image = np.zeros((*shape[:2], _round_up(shape[2], WIDTH)), np.float32)
-        ahead = None
+        next_nonzero = None
         if sparse:
             kept = np.where(
                 np.pad(data != 0, ((0, 0), (0, 0), (0, 1))), np.arange(data.shape[-1] + 1, dtype="f4"), np.inf
             )
-            ahead = np.minimum.accumulate(kept[..., ::-1], axis=-1)[..., ::-1]
-        self._along(prepared, ahead, image, slowness, shift, False)
+            next_nonzero = np.minimum.accumulate(kept[..., ::-1], axis=-1)[..., ::-1]
+        self._sum_along_time(prepared, next_nonzero, image, slowness, shift, False)
         return image[..., : shape[2]]
 
     def modelled(
         self, image: np.ndarray, slowness: np.ndarray, shift: tuple[int, int], shape: tuple[int, ...]
     ) -> np.ndarray:
-        """The adjoint: the data block of this shape."""
+        """The adjoint of `migrated`: model a data block of this shape."""
         if slowness.size == shape[-1]:
-            turned = np.zeros((len(image), shape[2], _round_up(image.shape[1], _RUN)), np.float32)
-            turned[..., : image.shape[1]] = image.swapaxes(1, 2)
+            transposed = np.zeros((len(image), shape[2], _round_up(image.shape[1], _RUN)), np.float32)
+            transposed[..., : image.shape[1]] = image.swapaxes(1, 2)
             prepared = np.zeros((shape[0], self.shaping.size, shape[1] + MARGINS), np.float32)
-            self._across(prepared, shape[1], turned, image.shape[1], slowness, shift, True)
+            self._sum_across_traces(prepared, shape[1], transposed, image.shape[1], slowness, shift, True)
             prepared = prepared[..., _RUN:-_RUN].swapaxes(1, 2)
         else:
             prepared = np.zeros((*shape[:2], self.shaping.size), np.float32)
-            self._along(prepared, None, _padded(image, "constant"), slowness, shift, True)
+            self._sum_along_time(prepared, None, _pad_to_vectors(image, "constant"), slowness, shift, True)
         return self.shaping.adjoint(prepared.reshape(-1, self.shaping.size)).reshape(shape)
 
-    def _across(
+    def _sum_across_traces(
         self,
         data: np.ndarray,
         width: int,
         image: np.ndarray,
-        wanted: int,
+        image_width: int,
         slowness: np.ndarray,
         shift: tuple[int, int],
-        back: bool,
+        adjoint: bool,
     ) -> None:
-        squares = _padded(np.square(slowness, dtype=np.float32).reshape(-1), "edge")
-        _across(data, width, image, wanted, squares, shift, self.reach, self._numbers, self.shaping.numbers, back)
+        slowness_squared = _pad_to_vectors(np.square(slowness, dtype=np.float32).reshape(-1), "edge")
+        _sum_across_traces(
+            data,
+            width,
+            image,
+            image_width,
+            slowness_squared,
+            shift,
+            self.reach,
+            self._parameters,
+            self.shaping.numbers,
+            adjoint,
+        )
 
-    def _along(
+    def _sum_along_time(
         self,
         data: np.ndarray,
-        ahead: np.ndarray | None,
+        next_nonzero: np.ndarray | None,
         image: np.ndarray,
         slowness: np.ndarray,
         shift: tuple[int, int],
-        back: bool,
+        adjoint: bool,
     ) -> None:
-        squares = _padded(np.square(slowness, dtype=np.float32).reshape(-1, slowness.shape[-1]), "edge")
-        which = np.array(
-            np.broadcast_to(np.arange(len(squares)).reshape(slowness.shape[:-1]), image.shape[:2]), order="C"
+        slowness_squared = _pad_to_vectors(
+            np.square(slowness, dtype=np.float32).reshape(-1, slowness.shape[-1]), "edge"
         )
-        ahead = np.empty((0, 0, 0), np.float32) if ahead is None else ahead
-        _along(
+        velocity_index = np.array(
+            np.broadcast_to(np.arange(len(slowness_squared)).reshape(slowness.shape[:-1]), image.shape[:2]), order="C"
+        )
+        next_nonzero = np.empty((0, 0, 0), np.float32) if next_nonzero is None else next_nonzero
+        _sum_along_time(
             data,
-            np.ascontiguousarray(ahead),
+            np.ascontiguousarray(next_nonzero),
             image,
-            squares,
-            which,
+            slowness_squared,
+            velocity_index,
             shift,
             self.reach,
-            self._numbers,
+            self._parameters,
             self.shaping.numbers,
-            back,
+            adjoint,
         )
 
 
@@ -139,19 +157,19 @@ def _round_up(count: int, multiple: int) -> int:
     return -(-count // multiple) * multiple
 
 
-def _padded(values: np.ndarray, mode: str) -> np.ndarray:
+def _pad_to_vectors(values: np.ndarray, mode: str) -> np.ndarray:
     return np.ascontiguousarray(np.pad(values, [*[(0, 0)] * (values.ndim - 1), (0, -values.shape[-1] % WIDTH)], mode))  # type: ignore[call-overload]
 
 
-def _turned(prepared: np.ndarray, margin: int) -> np.ndarray:
-    """With the traces of a line last, and zeros on both sides of them."""
+def _transpose_and_pad(prepared: np.ndarray, margin: int) -> np.ndarray:
+    """Make the trace axis the last one, and pad it with `margin` zeros on both sides."""
     out = np.zeros((len(prepared), prepared.shape[2], prepared.shape[1] + 2 * margin), np.float32)
-    _turn(prepared, margin, out)
+    _transpose(prepared, margin, out)
     return out
 
 
 @compiled
-def _turn(values: np.ndarray, margin: int, out: np.ndarray) -> None:
+def _transpose(values: np.ndarray, margin: int, out: np.ndarray) -> None:
     for line in range(len(values)):
         for first in range(0, values.shape[1], WIDTH):
             for row in range(values.shape[2]):
@@ -161,9 +179,9 @@ def _turn(values: np.ndarray, margin: int, out: np.ndarray) -> None:
 
 
 @inlined
-def _offset(down: int, across: int, numbers: tuple) -> tuple[np.float32, ...]:
-    """For two traces: the squared distance, its greatest change in one step, the weight of a bin, and a dither."""
-    first, second, aperture = numbers[0], numbers[1], numbers[2]
+def _offset_terms(down: int, across: int, parameters: tuple) -> tuple[np.float32, ...]:
+    """For a pair of traces: the squared distance, half its largest change per trace, the weight, and a dither."""
+    first, second, aperture = parameters[0], parameters[1], parameters[2]
     square = (first * np.float32(down)) ** 2 + (second * np.float32(across)) ** 2
     x = min(max((aperture - np.sqrt(square)) / (np.float32(_APERTURE_TAPER) * aperture), np.float32(0)), np.float32(1))
     size = first * second / np.float32(2 * np.pi) if first else second / np.float32(np.sqrt(2 * np.pi))
@@ -173,58 +191,65 @@ def _offset(down: int, across: int, numbers: tuple) -> tuple[np.float32, ...]:
 
 
 @inlined
-def _curve(
-    apex: Vector, squares: Vector, offset: tuple, numbers: tuple, shaping: tuple
+def _diffraction_curve(
+    apex: Vector, slowness_squared: Vector, offset: tuple, parameters: tuple, shaping: tuple
 ) -> tuple[Vector, Vector, Vector]:
-    """Where the diffraction curves of these apex times cross a trace, and with what weight."""
+    """Where the diffraction curves of these apex times cross a trace: index, interpolation fraction and weight."""
     square, step, size, dither = offset
-    time = root(apex * apex + square * squares)
-    inverse = 1 / most(time, 1)
-    cosine, curvature = apex * inverse, squares * inverse
+    time = sqrt(apex * apex + square * slowness_squared)
+    inverse = 1 / maximum(time, 1)
+    cosine, curvature = apex * inverse, slowness_squared * inverse
     # Obliquity and spreading, scaled so that a flat reflector keeps its amplitude.
-    weight = size * cosine * (curvature if numbers[0] else root(curvature)) * fade((cosine - numbers[3]) * numbers[4])
-    index, share = place(time - numbers[5], step * curvature, dither, shaping)
-    return index, share, weight
+    weight = (
+        size
+        * cosine
+        * (curvature if parameters[0] else sqrt(curvature))
+        * smoothstep((cosine - parameters[3]) * parameters[4])
+    )
+    index, fraction = locate(time - parameters[5], step * curvature, dither, shaping)
+    return index, fraction, weight
 
 
 @compiled
-def _across(
+def _sum_across_traces(
     data: np.ndarray,
     width: int,
     image: np.ndarray,
-    wanted: int,
-    squares: np.ndarray,
+    image_width: int,
+    slowness_squared: np.ndarray,
     shift: tuple[int, int],
     reach: tuple[int, int],
-    numbers: tuple,
+    parameters: tuple,
     shaping: tuple,
-    back: bool,
+    adjoint: bool,
 ) -> None:
-    """Both arrays are by line, time and trace. A vector holds neighbouring traces."""
+    """`data` and `image` are indexed by line, time and trace. A vector holds neighbouring traces."""
     lines, rows, pitch = data.shape
-    count, length = image.shape[1], len(squares)
-    apexes = np.arange(length).astype(np.float32) + numbers[5]
-    # The offsets across that can join these two blocks.
-    low, high = max(-shift[1] - wanted + 1, -reach[1]), min(width - shift[1], reach[1] + 1)
+    count, length = image.shape[1], len(slowness_squared)
+    apexes = np.arange(length).astype(np.float32) + parameters[5]
+    # The range of trace offsets within a line that connect the two blocks.
+    low, high = max(-shift[1] - image_width + 1, -reach[1]), min(width - shift[1], reach[1] + 1)
     span, curve = max(high - low, 0), np.empty((3, length), np.float32)
     starts, weights = np.empty((count, span), np.int64), np.empty((count, span, 2), np.float32)
     first, last = np.empty(count, np.int64), np.empty(count, np.int64)
     for down in range(max(-shift[0] - len(image) + 1, -reach[0]), min(lines - shift[0], reach[0] + 1)):
         first[:], last[:] = span, 0
         for k in range(span):
-            offset = _offset(down, low + k, numbers)
+            offset = _offset_terms(down, low + k, parameters)
             for t in range(0, length, WIDTH):
-                index, share, weight = _curve(load(apexes, t), load(squares, t), offset, numbers, shaping)
+                index, fraction, weight = _diffraction_curve(
+                    load(apexes, t), load(slowness_squared, t), offset, parameters, shaping
+                )
                 store(curve, t, index)
-                store(curve, length + t, weight - weight * share)
-                store(curve, 2 * length + t, weight * share)
+                store(curve, length + t, weight - weight * fraction)
+                store(curve, 2 * length + t, weight * fraction)
             for t in range(count):
                 row = np.int64(curve[0, t])
                 starts[t, k], weights[t, k, 0], weights[t, k, 1] = row * pitch + low + k, curve[1, t], curve[2, t]
                 if curve[1, t] + curve[2, t] > 0 and curve[0, t] % shaping[2] < shaping[2] - 2:
                     first[t], last[t] = min(first[t], k), k + 1
         for i in range(max(-shift[0] - down, 0), min(lines - shift[0] - down, len(image))):
-            for j in range(0, wanted, _RUN):
+            for j in range(0, image_width, _RUN):
                 trace = shift[1] + j
                 base, nearest, furthest = (
                     (i + shift[0] + down) * rows * pitch + _RUN + trace,
@@ -241,8 +266,8 @@ def _across(
                     )
                     for k in range(max(first[t], nearest), min(last[t], furthest)):
                         for side in range(2):
-                            source, w = base + starts[t, k] + side * pitch, spread(weights[t, k, side])
-                            if back:
+                            source, w = base + starts[t, k] + side * pitch, broadcast(weights[t, k, side])
+                            if adjoint:
                                 store(data, source, load(data, source) + w * a)
                                 store(data, source + WIDTH, load(data, source + WIDTH) + w * b)
                                 store(data, source + 2 * WIDTH, load(data, source + 2 * WIDTH) + w * c)
@@ -257,62 +282,66 @@ def _across(
 
 
 @compiled
-def _along(
+def _sum_along_time(
     data: np.ndarray,
-    ahead: np.ndarray,
+    next_nonzero: np.ndarray,
     image: np.ndarray,
-    squares: np.ndarray,
-    which: np.ndarray,
+    slowness_squared: np.ndarray,
+    velocity_index: np.ndarray,
     shift: tuple[int, int],
     reach: tuple[int, int],
-    numbers: tuple,
+    parameters: tuple,
     shaping: tuple,
-    back: bool,
+    adjoint: bool,
 ) -> None:
-    """Both arrays are by line, trace and time. A vector holds neighbouring times.
+    """`data` and `image` are indexed by line, trace and time. A vector holds neighbouring times.
 
-    `ahead` is empty, or holds the next kept sample from each one of the data. A vector that meets none is skipped.
+    `next_nonzero` is empty, or gives for each data sample the next non-zero one. Vectors that would read only zeros are
+    skipped.
     """
     lines, width, size = data.shape
     length, chunks = image.shape[2], image.shape[2] // WIDTH
-    apexes, end = np.arange(length).astype(np.float32) + numbers[5], (shaping[2] - 3) / 2
-    # For each vector of times: its squared ends, its least and greatest squared slowness, and the offsets that count.
+    apexes, end = np.arange(length).astype(np.float32) + parameters[5], (shaping[2] - 3) / 2
+    # For each vector of times: the squares of its first and last time, of its lowest and highest slowness, and of the
+    # largest offset that contributes.
     bounds, queue = np.zeros((image.shape[1], 5, chunks + WIDTH), np.float32), new_queue(chunks)
-    starts, wanted = np.empty(chunks + WIDTH, np.int32), np.empty(chunks, np.int64)
+    starts, pending = np.empty(chunks + WIDTH, np.int32), np.empty(chunks, np.int64)
     pitch, furthest = bounds.shape[2], np.empty(image.shape[1], np.float32)
     for i in range(len(image)):
         for j in range(image.shape[1]):
             for c in range(chunks):
-                part = squares[which[i, j], c * WIDTH : (c + 1) * WIDTH]
+                part = slowness_squared[velocity_index[i, j], c * WIDTH : (c + 1) * WIDTH]
                 early, late = max(apexes[c * WIDTH], 0) ** 2, max(apexes[c * WIDTH + WIDTH - 1], 0) ** 2
                 bounds[j, 0, c], bounds[j, 1, c], bounds[j, 2, c], bounds[j, 3, c] = early, late, part.min(), part.max()
                 bounds[j, 4, c] = (
-                    min(late * (1 / numbers[3] ** 2 - 1) + 1, (end + numbers[5]) ** 2 - early) / part.min()
+                    min(late * (1 / parameters[3] ** 2 - 1) + 1, (end + parameters[5]) ** 2 - early) / part.min()
                 )
             furthest[j] = bounds[j, 4].max()
-        # A prepared trace is many times the size of an image trace, so it is the one that stays in cache.
+        # A prepared trace is many times the size of an image trace, so it is the outer loop and stays in cache.
         for m in range(max(i + shift[0] - reach[0], 0), min(i + shift[0] + reach[0] + 1, lines)):
             for n in range(width):
                 for j in range(max(n - shift[1] - reach[1], 0), min(n - shift[1] + reach[1] + 1, image.shape[1])):
-                    offset, trace = _offset(m - i - shift[0], n - j - shift[1], numbers), m * width + n
-                    own, at = which[i, j] * length, (i * image.shape[1] + j) * length
+                    offset, trace = _offset_terms(m - i - shift[0], n - j - shift[1], parameters), m * width + n
+                    velocity_start, at = velocity_index[i, j] * length, (i * image.shape[1] + j) * length
                     if offset[2] == 0 or offset[0] > furthest[j]:
                         continue
-                    waiting, row = 0, 5 * j * pitch
-                    for c in range(0, chunks if ahead.size else 0, WIDTH):
-                        early = root(load(bounds, row + c) + offset[0] * load(bounds, row + 2 * pitch + c))
-                        store_whole(starts, c, least(most(early - numbers[5], 0), end - 1))
+                    queued, row = 0, 5 * j * pitch
+                    for c in range(0, chunks if next_nonzero.size else 0, WIDTH):
+                        early = sqrt(load(bounds, row + c) + offset[0] * load(bounds, row + 2 * pitch + c))
+                        store_int32(starts, c, minimum(maximum(early - parameters[5], 0), end - 1))
                     for c in range(0, chunks, WIDTH):
-                        bits = bits_below(offset[0], load(bounds, row + 4 * pitch + c))
-                        if ahead.size:
-                            late = root(load(bounds, row + pitch + c) + offset[0] * load(bounds, row + 3 * pitch + c))
-                            following = look_up(ahead, trace * ahead.shape[2], starts, c)[0]
-                            bits &= bits_below(following, late - numbers[5] + 1)
+                        bits = less_than_bits(offset[0], load(bounds, row + 4 * pitch + c))
+                        if next_nonzero.size:
+                            late = sqrt(load(bounds, row + pitch + c) + offset[0] * load(bounds, row + 3 * pitch + c))
+                            following = gather_pairs(next_nonzero, trace * next_nonzero.shape[2], starts, c)[0]
+                            bits &= less_than_bits(following, late - parameters[5] + 1)
                         while bits:
-                            wanted[waiting] = (c + trailing_zeros(bits)) * WIDTH
-                            waiting, bits = waiting + 1, bits & (bits - 1)
-                    for slot in range(waiting):
-                        t = wanted[slot]
-                        index, share, weight = _curve(load(apexes, t), load(squares, own + t), offset, numbers, shaping)
-                        push(queue, slot, index, share, weight, at + t)
-                    flush(queue, waiting, data, trace * size, image, back)
+                            pending[queued] = (c + trailing_zeros(bits)) * WIDTH
+                            queued, bits = queued + 1, bits & (bits - 1)
+                    for slot in range(queued):
+                        t = pending[slot]
+                        index, fraction, weight = _diffraction_curve(
+                            load(apexes, t), load(slowness_squared, velocity_start + t), offset, parameters, shaping
+                        )
+                        push(queue, slot, index, fraction, weight, at + t)
+                    flush(queue, queued, data, trace * size, image, adjoint)

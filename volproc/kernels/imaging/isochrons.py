@@ -8,25 +8,27 @@ import numpy as np
 
 from volproc.kernels.filters.smoothing import ramp
 from volproc.kernels.imaging.eikonal import traveltimes
-from volproc.kernels.imaging.shaping import Shaping, flush, new_queue, place, push
+from volproc.kernels.imaging.shaping import Shaping, flush, locate, new_queue, push
 from volproc.kernels.simd.compiled import compiled, inlined
 from volproc.kernels.simd.vectors import WIDTH, absolute, load, prefetch
 
+# The operator is tapered over this outer fraction of the aperture, and over this many degrees below the dip limit.
 _APERTURE_TAPER, _DIP_TAPER = 0.2, 15.0
 # The image's columns are taken this many at a time, so that they and their tables stay in cache.
 _STRIP = 32
-_QUEUED = 16
+# The queue of image vectors is flushed once it holds this many.
+_QUEUE_LENGTH = 16
 
 
 @dataclass(frozen=True)
 class Tables:
-    """For a few neighbouring surface positions, over the model's columns from `first` on."""
+    """Traveltime tables for a few neighbouring surface positions, over the model's columns from `first` on."""
 
     first: int
     values: np.ndarray
-    """By position, kind, column and depth. The kinds are time and weight."""
+    """Indexed by position, quantity (time, then weight), column and depth."""
     depths: np.ndarray
-    """By position and column, the first and the last depth that count."""
+    """For each position and column, the start and stop of the depths that contribute."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +49,7 @@ class Isochrons:
 
     @property
     def pitch(self) -> int:
-        """The depths in a column, with room for a vector past the last."""
+        """The length of a table's column: the depths, plus padding for one vector."""
         return self.slowness.shape[1] + WIDTH
 
     def table_bytes(self, positions: np.ndarray) -> int:
@@ -73,15 +75,15 @@ class Isochrons:
             tapers = ramp((cosine - steep) / (gentle - steep)) * ramp(
                 (self.aperture - x) / (_APERTURE_TAPER * self.aperture)
             )
-            # A trace's weight is the product of its two legs': obliquity and spreading, as along straight rays.
+            # A trace's weight is the source's times the receiver's: obliquity and spreading for straight rays.
             weight[:-1, :count] = np.sqrt(tapers * np.maximum(cosine, 0) * np.sqrt(time / (np.float32(np.pi) * square)))
             arrival[:-1, :count], arrival[-1, :count] = time, time[-1]
-            counts = (weight[:-1, :count] > 0) & (time <= self.latest)
-            limits[:] = np.column_stack([counts.argmax(1), count - counts[:, ::-1].argmax(1)]) * counts.any(
-                1, keepdims=True
-            )
+            contributes = (weight[:-1, :count] > 0) & (time <= self.latest)
+            limits[:] = np.column_stack(
+                [contributes.argmax(1), count - contributes[:, ::-1].argmax(1)]
+            ) * contributes.any(1, keepdims=True)
             if self.is_sorted:
-                # Time rises down a column, except where a ray has turned upwards. There it is held level.
+                # Time increases with depth except where a ray has turned upwards. Hold it constant there.
                 arrival[:-1, :count] = np.maximum(time, np.maximum.accumulate(time * (weight[:-1, :count] > 0), axis=1))
         return Tables(columns.start, values, depths)
 
@@ -93,7 +95,7 @@ class Traces:
     rows: np.ndarray
     sources: np.ndarray
     receivers: np.ndarray
-    """Each trace's table in its group."""
+    """The index of each trace's table within its group."""
 
 
 def summed(
@@ -107,15 +109,15 @@ def summed(
     image: np.ndarray,
     back: bool,
 ) -> None:
-    """Adds prepared traces into the image or, with `back`, the image into them.
+    """Add prepared traces into the image or, with `back`, apply the adjoint.
 
-    `shot` is the sample at which each was fired, and `stride` the midpoints' spacing in columns. `runs` holds each
-    trace's spans of time that are not silent, in order and ended by NaN: only their isochrons are then visited.
+    `shot` is each trace's shot time in samples, and `stride` the midpoint spacing in columns. `runs` holds each trace's
+    non-zero time spans, sorted and padded with NaN. If it is given, only their isochrons are visited.
     """
     spans = np.empty((0, 0, 2), np.float32) if runs is None else runs
-    legs = [(own.values, own.depths, own.first) for own in tables]
+    legs = [(table.values, table.depths, table.first) for table in tables]
     indices = np.array([traces.rows, traces.sources, traces.receivers], np.int64)
-    _sum(
+    _sum_isochrons(
         prepared,
         np.array(shot, np.float32),
         spans,
@@ -130,72 +132,83 @@ def summed(
 
 
 @inlined
-def _time(down: np.ndarray, first: int, up: np.ndarray, second: int) -> np.float32:
-    return down.flat[first] + up.flat[second]
+def _total_time(source_table: np.ndarray, first: int, receiver_table: np.ndarray, second: int) -> np.float32:
+    return source_table.flat[first] + receiver_table.flat[second]
 
 
 @compiled
-def _sum(
+def _sum_isochrons(
     data: np.ndarray,
     shot: np.ndarray,
     runs: np.ndarray,
     indices: np.ndarray,
-    down: np.ndarray,
-    down_depths: np.ndarray,
-    down_first: int,
-    up: np.ndarray,
-    up_depths: np.ndarray,
-    up_first: int,
+    source_table: np.ndarray,
+    source_depths: np.ndarray,
+    source_first: int,
+    receiver_table: np.ndarray,
+    receiver_depths: np.ndarray,
+    receiver_first: int,
     shaping: tuple,
     stride: np.float32,
     image: np.ndarray,
-    back: bool,
+    adjoint: bool,
 ) -> None:
     pitch = image.shape[1]
-    queue = new_queue(_QUEUED + pitch // WIDTH + 1)
-    down_kind, up_kind = down.shape[2] * pitch, up.shape[2] * pitch
-    low, high = max(down_first, up_first), min(down_first + down.shape[2], up_first + up.shape[2]) - 1
+    queue = new_queue(_QUEUE_LENGTH + pitch // WIDTH + 1)
+    source_plane, receiver_plane = source_table.shape[2] * pitch, receiver_table.shape[2] * pitch
+    low, high = (
+        max(source_first, receiver_first),
+        min(source_first + source_table.shape[2], receiver_first + receiver_table.shape[2]) - 1,
+    )
     guesses, end = np.zeros(runs.shape[1], np.int64), (shaping[2] - 3) / 2
     for strip in range(low, high, _STRIP):
         for n in range(indices.shape[1]):
             row, source, receiver = indices[0, n], indices[1, n], indices[2, n]
-            start, fired, waiting = row * data.shape[1], shot[row], 0
+            start, shot_time, queued = row * data.shape[1], shot[row], 0
             for column in range(strip, min(strip + _STRIP, high)):
-                s, r = column - down_first, column - up_first
-                z = np.int64(max(down_depths[source, s, 0], up_depths[receiver, r, 0]))
-                deepest = np.int64(min(down_depths[source, s, 1], up_depths[receiver, r, 1]))
-                a, b = source * down.shape[1] * down_kind + s * pitch, receiver * up.shape[1] * up_kind + r * pitch
+                s, r = column - source_first, column - receiver_first
+                z = np.int64(max(source_depths[source, s, 0], receiver_depths[receiver, r, 0]))
+                deepest = np.int64(min(source_depths[source, s, 1], receiver_depths[receiver, r, 1]))
+                a, b = (
+                    source * source_table.shape[1] * source_plane + s * pitch,
+                    receiver * receiver_table.shape[1] * receiver_plane + r * pitch,
+                )
                 for run in range(runs.shape[1] if runs.size else 1):
-                    last = end - fired
+                    last = end - shot_time
                     if z >= deepest or (runs.size and np.isnan(runs[row, run, 0])):
                         break
                     if runs.size:
-                        # The isochron is near where it was in the column before.
+                        # Start the search at the isochron's depth in the previous column.
                         first, last, k = (
-                            runs[row, run, 0] - fired,
-                            runs[row, run, 1] - fired,
+                            runs[row, run, 0] - shot_time,
+                            runs[row, run, 1] - shot_time,
                             min(max(guesses[run], z), deepest),
                         )
-                        while k > z and _time(down, a + k - 1, up, b + k - 1) >= first:
+                        while k > z and _total_time(source_table, a + k - 1, receiver_table, b + k - 1) >= first:
                             k -= 1
-                        while k < deepest and _time(down, a + k, up, b + k) < first:
+                        while k < deepest and _total_time(source_table, a + k, receiver_table, b + k) < first:
                             k += 1
                         z = guesses[run] = k
-                    while z < deepest and (not runs.size or _time(down, a + z, up, b + z) <= last):
-                        time = load(down, a + z) + load(up, b + z)
-                        slope = absolute(load(down, a + pitch + z) + load(up, b + pitch + z) - time) * stride
-                        index, share = place(time + fired, slope, np.float32(0.5), shaping)
-                        weight = load(down, a + down_kind + z) * load(up, b + up_kind + z)
-                        push(queue, waiting, index, share, weight, column * pitch + z)
-                        waiting += 1
+                    while z < deepest and (
+                        not runs.size or _total_time(source_table, a + z, receiver_table, b + z) <= last
+                    ):
+                        time = load(source_table, a + z) + load(receiver_table, b + z)
+                        slope = (
+                            absolute(load(source_table, a + pitch + z) + load(receiver_table, b + pitch + z) - time)
+                            * stride
+                        )
+                        index, fraction = locate(time + shot_time, slope, np.float32(0.5), shaping)
+                        weight = load(source_table, a + source_plane + z) * load(receiver_table, b + receiver_plane + z)
+                        push(queue, queued, index, fraction, weight, column * pitch + z)
+                        queued += 1
                         if runs.size:
-                            # The processor foresees a whole column, but not a few pieces of it.
-                            prefetch(down, a + 3 * pitch + z)
-                            prefetch(up, b + 3 * pitch + z)
-                            prefetch(down, a + down_kind + 2 * pitch + z)
-                            prefetch(up, b + up_kind + 2 * pitch + z)
+                            # The hardware prefetches a whole column by itself, but not scattered pieces of one.
+                            prefetch(source_table, a + 3 * pitch + z)
+                            prefetch(receiver_table, b + 3 * pitch + z)
+                            prefetch(source_table, a + source_plane + 2 * pitch + z)
+                            prefetch(receiver_table, b + receiver_plane + 2 * pitch + z)
                         z += WIDTH
-                if waiting >= _QUEUED:
-                    flush(queue, waiting, data, start, image, back)
-                    waiting = 0
-            flush(queue, waiting, data, start, image, back)
+                if queued >= _QUEUE_LENGTH:
+                    flush(queue, queued, data, start, image, adjoint)
+                    queued = 0
+            flush(queue, queued, data, start, image, adjoint)

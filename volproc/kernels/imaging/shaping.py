@@ -1,7 +1,7 @@
-"""Traces made ready for a Kirchhoff sum: shaped, oversampled, and low-passed once for each slope of the operator.
+"""Prepare traces for Kirchhoff summation: differentiate, oversample, and make low-passed copies.
 
-A sum along a steep curve aliases. Reading from a copy that lacks the frequencies which would (Gray 1992) costs the
-inner loop next to nothing.
+Summing along a steep curve aliases. Reading from a copy that is low-passed for the curve's slope (Gray 1992) prevents
+that at almost no cost in the inner loop.
 """
 
 from __future__ import annotations
@@ -15,31 +15,45 @@ from scipy import fft
 from volproc.kernels.filters.smoothing import ramp
 from volproc.kernels.simd.compiled import compiled, inlined
 from volproc.kernels.simd.rows import batches
-from volproc.kernels.simd.vectors import WIDTH, Vector, floor, least, load, look_up, most, root, store, store_whole
+from volproc.kernels.simd.vectors import (
+    WIDTH,
+    Vector,
+    floor,
+    gather_pairs,
+    load,
+    maximum,
+    minimum,
+    sqrt,
+    store,
+    store_int32,
+)
 
 OVERSAMPLING = 2
-_MOST_COPIES = 9
+# The limit on low-passed copies of a trace, which bounds the memory.
+_MAX_COPIES = 9
+# A copy for a slope of s samples per trace is unchanged up to this / s cycles per sample, and zero from twice that.
+_ANTIALIAS_CORNER = 0.42
 
 
 @dataclass(frozen=True)
 class Shaping:
     count: int
     order: float
-    """Of the derivative: a half in 2-D, and 1 in 3-D."""
+    """The order of the time derivative: 0.5 in 2-D, and 1 in 3-D."""
     steepest: float
-    """The operator's greatest slope in samples a trace, or 0 for no anti-aliasing."""
+    """The operator's greatest slope in samples per trace, or 0 for no anti-aliasing."""
 
     @property
-    def _copies_per_root(self) -> float:
-        return min(4.0, (_MOST_COPIES - 1) / max(self.steepest**0.5 - 1, 1e-9))
+    def _copies_per_sqrt_slope(self) -> float:
+        return min(4.0, (_MAX_COPIES - 1) / max(self.steepest**0.5 - 1, 1e-9))
 
     @property
     def copies(self) -> int:
-        return 1 + max(int(self._copies_per_root * (self.steepest**0.5 - 1) + 0.5), 0)
+        return 1 + max(int(self._copies_per_sqrt_slope * (self.steepest**0.5 - 1) + 0.5), 0)
 
     @property
     def stride(self) -> int:
-        """The length of one copy. It has a zero before it and two after, which times off the record read."""
+        """The length of one copy, with one zero before it and two after. Times outside the record read those zeros."""
         return OVERSAMPLING * self.count + 3
 
     @property
@@ -48,8 +62,8 @@ class Shaping:
 
     @property
     def numbers(self) -> tuple[np.float32, np.float32, np.float32]:
-        """For `place`."""
-        return np.float32(self._copies_per_root), np.float32(self.copies - 1), np.float32(self.stride)
+        """The constants that `locate` needs."""
+        return np.float32(self._copies_per_sqrt_slope), np.float32(self.copies - 1), np.float32(self.stride)
 
     @cached_property
     def _length(self) -> int:
@@ -58,12 +72,12 @@ class Shaping:
     @cached_property
     def _responses(self) -> np.ndarray:
         frequency = fft.rfftfreq(self._length)
-        # Linear interpolation dulls high frequencies by the square of a sinc, which is made up for here.
+        # Compensate for linear interpolation, which attenuates high frequencies by a squared sinc.
         shaped = (-2j * np.pi * frequency) ** self.order / np.sinc(frequency / OVERSAMPLING) ** 2 * (frequency < 0.5)
-        slopes = (1 + np.arange(self.copies)[:, None] / self._copies_per_root) ** 2 * (
+        slopes = (1 + np.arange(self.copies)[:, None] / self._copies_per_sqrt_slope) ** 2 * (
             np.arange(self.copies)[:, None] > 0
         )
-        return np.asarray(shaped * ramp(2 - frequency * slopes / 0.42), np.complex64)
+        return np.asarray(shaped * ramp(2 - frequency * slopes / _ANTIALIAS_CORNER), np.complex64)
 
     def prepared(self, rows: np.ndarray) -> np.ndarray:
         out, fine = np.zeros((len(rows), self.copies, self.stride), np.float32), OVERSAMPLING * self._length
@@ -82,25 +96,26 @@ class Shaping:
 
 
 @inlined
-def place(
+def locate(
     sample: Vector, slope: Vector, dither: np.float32, numbers: tuple[np.float32, np.float32, np.float32]
 ) -> tuple[Vector, Vector]:
-    """The index in a prepared trace, and the share of the item after it. `slope` is in samples a trace.
+    """The index into a prepared trace, and the interpolation fraction. `slope` is in samples per trace.
 
-    `dither`, from 0 to 1, moves the step from one copy to the next. Steps that differ between traces blend in the sum.
+    `dither`, from 0 to 1, shifts the slope at which the next copy takes over. Varying it between traces smooths that
+    step in the sum.
     """
-    per_root, last, stride = numbers
-    fine = least(most(sample * OVERSAMPLING + 1, 0), stride - 2)
-    whole = floor(fine)
+    per_sqrt_slope, last, stride = numbers
+    fine = minimum(maximum(sample * OVERSAMPLING + 1, 0), stride - 2)
+    index = floor(fine)
     if last == 0:
-        return whole, fine - whole
-    return whole + stride * least(most(floor(per_root * (root(slope) - 1) + dither), 0), last), fine - whole
+        return index, fine - index
+    return index + stride * minimum(maximum(floor(per_sqrt_slope * (sqrt(slope) - 1) + dither), 0), last), fine - index
 
 
 Queue = tuple[np.ndarray, np.ndarray, np.ndarray]
-"""Vectors of the image that wait for their values: their places in a prepared trace, two weights, and their own index.
+"""Pending image vectors: their indices into a prepared trace, two interpolation weights, and their image index.
 
-Working out many before fetching any keeps the processor from waiting on each square root in turn.
+Computing many indices before loading any samples lets the processor overlap the square roots.
 """
 
 
@@ -110,26 +125,26 @@ def new_queue(vectors: int) -> Queue:
 
 
 @inlined
-def push(queue: Queue, slot: int, index: Vector, share: Vector, weight: Vector, target: int) -> None:
-    store_whole(queue[0], slot * WIDTH, index)
-    store(queue[1], 2 * slot * WIDTH, weight - weight * share)
-    store(queue[1], (2 * slot + 1) * WIDTH, weight * share)
+def push(queue: Queue, slot: int, index: Vector, fraction: Vector, weight: Vector, target: int) -> None:
+    store_int32(queue[0], slot * WIDTH, index)
+    store(queue[1], 2 * slot * WIDTH, weight - weight * fraction)
+    store(queue[1], (2 * slot + 1) * WIDTH, weight * fraction)
     queue[2][slot] = target
 
 
 @inlined
-def flush(queue: Queue, count: int, prepared: np.ndarray, start: int, image: np.ndarray, back: bool) -> None:
-    """Adds the prepared trace at a flat index into the image or, with `back`, the image into it."""
-    places, weights, targets = queue
+def flush(queue: Queue, count: int, prepared: np.ndarray, start: int, image: np.ndarray, adjoint: bool) -> None:
+    """Add the prepared trace at the flat index `start` into the image or, with `adjoint`, the image into the trace."""
+    indices, weights, targets = queue
     for slot in range(count):
         at = targets[slot]
-        if back:
+        if adjoint:
             for lane in range(WIDTH):
-                place, value = start + places[slot * WIDTH + lane], image.flat[at + lane]
-                prepared.flat[place] += weights[slot, 0, lane] * value
-                prepared.flat[place + 1] += weights[slot, 1, lane] * value
+                index, value = start + indices[slot * WIDTH + lane], image.flat[at + lane]
+                prepared.flat[index] += weights[slot, 0, lane] * value
+                prepared.flat[index + 1] += weights[slot, 1, lane] * value
         else:
-            early, late = look_up(prepared, start, places, slot * WIDTH)
+            early, late = gather_pairs(prepared, start, indices, slot * WIDTH)
             store(
                 image,
                 at,
@@ -140,7 +155,7 @@ def flush(queue: Queue, count: int, prepared: np.ndarray, start: int, image: np.
 
 
 @inlined
-def fade(x: Vector) -> Vector:
+def smoothstep(x: Vector) -> Vector:
     """Rises smoothly from 0 at 0 to 1 at 1."""
-    x = least(most(x, 0), 1)
+    x = minimum(maximum(x, 0), 1)
     return x * x * (3 - 2 * x)

@@ -1,6 +1,6 @@
 """Undecimated wavelet packets of traces, as complex bands whose edges can lie at any frequency.
 
-A changed coefficient cannot alias, its magnitude is the band's envelope, and it lies at its true time.
+Changing a coefficient causes no aliasing. Its magnitude is the band's envelope, and it has no time delay.
 """
 
 from dataclasses import dataclass
@@ -12,12 +12,12 @@ from scipy import fft
 
 from volproc.kernels.transforms.wavelets import Wavelet
 
-# Coefficients a second for each Hz of the widest band, which leaves room for the skirts.
+# Coefficients per second for each Hz of the widest band, which leaves room for the transition bands.
 _OVERSAMPLING = 2.5
 
 
-def rising(bank: Wavelet, ratio: np.ndarray) -> np.ndarray:
-    """The power of the wavelet's high-pass filter, from 0 at the ratio -1 through a half to 1 at the ratio 1."""
+def highpass_power(bank: Wavelet, ratio: np.ndarray) -> np.ndarray:
+    """The power response of the wavelet's high-pass filter: 0 at `ratio` -1, a half at 0, and 1 at 1."""
     power = np.abs(np.fft.rfft(bank.rec_hi, 1024)) ** 2 / 2
     return np.interp(ratio, np.linspace(-1, 1, len(power)), power, 0, 1)
 
@@ -32,7 +32,7 @@ class Bands:
 
     @classmethod
     def even(cls, width: float, top: float, count: int, bank: Wavelet) -> "Bands":
-        """From zero to at least `top`, or to Nyquist."""
+        """Bands of equal width from zero to at least `top`, or to Nyquist."""
         number = max(int(np.ceil(min(top, 0.5) / width - 1e-6)), 1)
         return cls(np.minimum(width * np.arange(number + 1), 0.5), count, bank)
 
@@ -42,24 +42,25 @@ class Bands:
 
     @cached_property
     def length(self) -> int:
-        """Of the FFT, with room for the longest wavelet's tails on both sides."""
+        """The FFT length, with room for the longest wavelet's tails on both sides."""
         return int(fft.next_fast_len(self.count + min(int(4 / self._widths[0]), 4 * self.count), True))
 
     @cached_property
     def cells(self) -> int:
+        """The number of coefficients in each band."""
         return int(fft.next_fast_len(int(_OVERSAMPLING * self._widths.max() * self.length) + 2))
 
     @cached_property
     def times(self) -> np.ndarray:
         """The sample on which each coefficient is centred. Some lie beyond the ends."""
-        return np.arange(self.cells) * self.length / self.cells - self._lead
+        return np.arange(self.cells) * self.length / self.cells - self._left_padding
 
     @property
     def _widths(self) -> np.ndarray:
         return np.diff(self.edges)
 
     @property
-    def _lead(self) -> int:
+    def _left_padding(self) -> int:
         return (self.length - self.count) // 2
 
     @cached_property
@@ -68,7 +69,7 @@ class Bands:
         frequency = fft.rfftfreq(self.length)
         above = [np.ones_like(frequency)]
         for edge, width in zip(self.edges[1:], self._widths, strict=True):
-            above.append(rising(self.bank, (frequency - edge) / (0.75 * width)) * (edge < 0.5))
+            above.append(highpass_power(self.bank, (frequency - edge) / (0.75 * width)) * (edge < 0.5))
         windows = []
         for lower, upper in pairwise(above):
             bins = np.flatnonzero(lower - upper > 1e-12)
@@ -76,9 +77,9 @@ class Bands:
         return windows
 
     def split(self, rows: np.ndarray) -> np.ndarray:
-        """By trace, band and time."""
+        """Complex coefficients, indexed by trace, band and time."""
         padded = np.zeros((len(rows), self.length), np.float32)
-        padded[:, self._lead : self._lead + self.count] = rows
+        padded[:, self._left_padding : self._left_padding + self.count] = rows
         spectrum = fft.rfft(padded)
         out = np.zeros((len(rows), len(self._windows), self.cells), np.complex64)
         for band, (bins, weights) in enumerate(self._windows):
@@ -86,9 +87,9 @@ class Bands:
         return np.asarray(fft.ifft(out, overwrite_x=True))
 
     def merge(self, coefficients: np.ndarray) -> np.ndarray:
-        """The lowest bands alone may be given."""
-        found = fft.fft(coefficients)
-        spectrum = np.zeros((len(found), self.length // 2 + 1), np.complex64)
-        for band, (bins, weights) in enumerate(self._windows[: found.shape[1]]):
-            spectrum[:, bins] += found[:, band, bins % self.cells] * weights
-        return np.asarray(fft.irfft(spectrum, self.length)[:, self._lead : self._lead + self.count])
+        """The inverse of `split`. Missing high bands count as zero."""
+        band_spectra = fft.fft(coefficients)
+        spectrum = np.zeros((len(band_spectra), self.length // 2 + 1), np.complex64)
+        for band, (bins, weights) in enumerate(self._windows[: band_spectra.shape[1]]):
+            spectrum[:, bins] += band_spectra[:, band, bins % self.cells] * weights
+        return np.asarray(fft.irfft(spectrum, self.length)[:, self._left_padding : self._left_padding + self.count])

@@ -1,8 +1,7 @@
-"""A mute of the low octaves inside a zone of time (Deighan 1997, section 3.7).
+"""Mute the low octaves inside a time zone (Deighan 1997, section 3.7).
 
-The transform is undecimated, so a changed coefficient cannot alias, and it is dilated to put an octave's
-edge at the top of the noise band, wherever the sample interval would have put it. Times are in samples
-here, and frequencies in cycles a sample.
+The transform is undecimated, so changing a coefficient causes no aliasing. It is dilated to put an octave's edge at the
+top of the noise band, whatever the sample interval. Times are in samples, and frequencies in cycles per sample.
 """
 
 from dataclasses import dataclass
@@ -14,14 +13,15 @@ from volproc.kernels.simd.compiled import compiled
 from volproc.kernels.simd.rows import as_rows
 from volproc.kernels.transforms import decimated, wavelets
 
-# The half-power point sits this far above the band, so that the band's top is still well inside.
-_EDGE = 1.15
+# The half-power frequency as a multiple of `fmax`, so that `fmax` itself is well inside the muted band.
+_EDGE_RATIO = 1.15
+# The number of octaves below that frequency that are muted.
 _NOISE_SCALES = 3
 # In periods of a scale's top frequency: how far its zone reaches past the cone, and the ramp after that.
 _MARGIN, _RAMP = 2.0, 1.0
-# In periods of the band's top: the noise is cut off between these distances from the cone.
+# In periods of `fmax`: the noise estimate tapers to zero between these distances from the cone.
 _GATE = (2.0, 4.0)
-_BATCH = 256
+_BATCH_TRACES = 256
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,8 @@ class Scales:
 
 
 def design(bank: wavelets.Wavelet, fmax: float) -> Scales:
-    edge = _EDGE * fmax
-    # The band and its wavelet's skirt must lie in the flat part of the coarse band.
+    edge = _EDGE_RATIO * fmax
+    # The band and its roll-off must lie within the flat passband of the decimation filter.
     levels = max(int(np.floor(np.log2(0.4 / (2 * edge)))), 0)
     frequency = np.linspace(0, 0.5 / 2**levels, 4097)
     tops = [edge / 2**scale for scale in range(_NOISE_SCALES)]
@@ -49,12 +49,12 @@ def design(bank: wavelets.Wavelet, fmax: float) -> Scales:
 
 
 def noise(samples: np.ndarray, first: np.ndarray, last: np.ndarray, scales: Scales) -> np.ndarray:
-    """All of the noise band between the samples `first` and `last` of each trace."""
+    """The noise band's content between the samples `first` and `last` of each trace."""
     rows = as_rows(samples)
     first, last = (np.array(times, np.float64).reshape(-1) for times in (first, last))
     out = np.empty(rows.shape, np.float32)
-    for start in range(0, len(rows), _BATCH):
-        batch = slice(start, start + _BATCH)
+    for start in range(0, len(rows), _BATCH_TRACES):
+        batch = slice(start, start + _BATCH_TRACES)
         out[batch] = _noise(rows[batch], first[batch], last[batch], scales)
     return out.reshape(samples.shape)
 
@@ -64,12 +64,12 @@ def _noise(rows: np.ndarray, first: np.ndarray, last: np.ndarray, scales: Scales
     coarse = decimated.approximate(rows, resampler, scales.levels)
     origin = decimated.first_centres(resampler, ["a" * scales.levels], "zero")[0]
     start, stop = ((times - origin) / step for times in (first, last))
-    found = np.zeros_like(coarse)
+    coarse_noise = np.zeros_like(coarse)
     for top, taps in zip(scales.tops, scales.taps, strict=True):
         band, period = filter_rows(coarse, taps), 1 / (top * step)
         _taper_outside(band, start - _MARGIN * period, stop + _MARGIN * period, _RAMP * period)
-        found += filter_rows(band, taps)
-    result = decimated.interpolate(found, resampler, scales.levels, rows.shape[1])
+        coarse_noise += filter_rows(band, taps)
+    result = decimated.interpolate(coarse_noise, resampler, scales.levels, rows.shape[1])
     near, far = (periods / scales.fmax for periods in _GATE)
     _taper_outside(result, first - near, last + near, far - near)
     return result

@@ -1,100 +1,111 @@
-"""Noise as what stands above the reflections' surface, inside a zone of time and frequency.
+"""Estimate noise as the excess over the reflections' expected power, inside a zone of time and frequency.
 
-Lowering a coefficient to the surface loses the reflection in it. But reflections continue from trace to trace,
-so they can be carried in from where the noise is weak. That is a Kalman smoother across the traces, for each
-band and time, steered along the reflections' slope.
+Scaling a coefficient down to that power also loses the reflection in it. Reflections are continuous, so they can be
+predicted from traces where the noise is weak. A Kalman smoother does this across the traces, for each band and time,
+along the reflections' slope.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from volproc.kernels.filters.smoothing import smoothed
+from volproc.kernels.filters.smoothing import gaussian_smooth
 from volproc.kernels.noise.bands import Bands
 from volproc.kernels.noise.surface import fit_surface
 from volproc.kernels.simd.compiled import compiled
 
-# The least noise that the zone is taken to hold, as a share of the surface.
-_LEAST_NOISE = np.float32(0.1)
-_MOST_COHERENCE = 0.99
-_SLOPES = 49
+# The minimum noise power inside the zone, as a fraction of the reflections' expected power.
+_MIN_NOISE_FRACTION = np.float32(0.1)
+# Below 1, so that a prediction from the neighbouring trace never has zero variance.
+_MAX_COHERENCE = 0.99
+# The number of slopes that are scanned, between the steepest in either direction.
+_TRIAL_SLOPES = 49
 
 
 @dataclass(frozen=True)
 class Spread:
-    """The traces of one gather, neighbours next to each other."""
+    """The geometry of one gather, with its traces in spatial order."""
 
     offsets: np.ndarray
     shot: np.ndarray
     """For each trace, the sample at which the source fired."""
     steepest: float
-    """The slowness of the steepest reflection, in samples a metre."""
+    """The slowness of the steepest reflection, in samples per metre."""
 
 
 def above_surface(
     coefficients: np.ndarray, zone: np.ndarray, bands: Bands, spread: Spread, q: float | None, carry: bool
 ) -> tuple[np.ndarray, float]:
     """The noise's coefficients, and the surface's Q. `zone` is 1 where noise may be, and 0 where none is."""
-    power = smoothed(coefficients.real**2 + coefficients.imag**2, 0.8)
-    since = np.clip(bands.times, 0, bands.count) - np.median(spread.shot)
+    power = gaussian_smooth(coefficients.real**2 + coefficients.imag**2, 0.8)
+    time_since_shot = np.clip(bands.times, 0, bands.count) - np.median(spread.shot)
     inside = (bands.times >= 0) & (bands.times < bands.count)
-    signal, q = fit_surface(power, (zone == 0) & inside, np.outer(bands.centres, np.maximum(since, 0)), q)
-    noise = zone * (np.maximum(power - signal, 0) + _LEAST_NOISE * signal)
-    kept = signal / (signal + noise)
+    signal, q = fit_surface(power, (zone == 0) & inside, np.outer(bands.centres, np.maximum(time_since_shot, 0)), q)
+    noise = zone * (np.maximum(power - signal, 0) + _MIN_NOISE_FRACTION * signal)
+    wiener_gain = signal / (signal + noise)
     if not carry or len(coefficients) < 3:
-        return coefficients * (1 - kept), q
-    turns = _continuity(coefficients * (kept * np.sqrt(kept)), bands.centres, spread)
+        return coefficients * (1 - wiener_gain), q
+    transitions = _transition_factors(coefficients * (wiener_gain * np.sqrt(wiener_gain)), bands.centres, spread)
     out = np.empty_like(coefficients)
-    flat = (np.ascontiguousarray(values).reshape(len(out), -1) for values in (coefficients, turns, signal, noise, out))
-    _smooth_across(*flat)
+    flat = (
+        np.ascontiguousarray(values).reshape(len(out), -1) for values in (coefficients, transitions, signal, noise, out)
+    )
+    _kalman_smooth(*flat)
     return out, q
 
 
-def _continuity(reflections: np.ndarray, frequencies: np.ndarray, spread: Spread) -> np.ndarray:
+def _transition_factors(reflections: np.ndarray, frequencies: np.ndarray, spread: Spread) -> np.ndarray:
     """The factor that predicts each coefficient from that of the trace before."""
     products = reflections[1:] * reflections[:-1].conj()
-    sizes = np.abs(products)
+    magnitudes = np.abs(products)
     steps = np.diff(np.abs(spread.offsets))
-    usual = max(float(np.median(np.abs(steps))), 1e-3)
-    # Steps that are rounded share their tables. Delays are then those of a slope that is common to all bands.
-    lengths, which = np.unique(np.clip(np.round(steps / usual * 8), -64, 64) / 8 * usual, return_inverse=True)
-    delays = np.outer(lengths, np.linspace(-spread.steepest, spread.steepest, _SLOPES))
+    median_step = max(float(np.median(np.abs(steps))), 1e-3)
+    # Round the offset steps so that they share phase tables. Each trial slope applies to all bands at once.
+    lengths, step_index = np.unique(
+        np.clip(np.round(steps / median_step * 8), -64, 64) / 8 * median_step, return_inverse=True
+    )
+    delays = np.outer(lengths, np.linspace(-spread.steepest, spread.steepest, _TRIAL_SLOPES))
     phases = np.exp(-2j * np.pi * delays[..., None] * frequencies).astype(np.complex64)
-    scores = phases.real[which] @ products.real.copy() + phases.imag[which] @ products.imag.copy()
-    # A pair of traces counts for itself first, which follows statics.
-    scores, total = (smoothed(part, 1.5) + smoothed(part, 2, 0, 0.7) for part in (scores, sizes.sum(1, keepdims=True)))
-    coherence = np.clip(scores.max(1, keepdims=True) / (total + np.float32(1e-30)), 1e-3, _MOST_COHERENCE)
-    weights = sizes.sum((0, 2), np.float64) + 1e-30
+    scores = phases.real[step_index] @ products.real.copy() + phases.imag[step_index] @ products.imag.copy()
+    # One term is not smoothed across traces, so that the slope can follow statics.
+    scores, total = (
+        gaussian_smooth(part, 1.5) + gaussian_smooth(part, 2, 0, 0.7)
+        for part in (scores, magnitudes.sum(1, keepdims=True))
+    )
+    coherence = np.clip(scores.max(1, keepdims=True) / (total + np.float32(1e-30)), 1e-3, _MAX_COHERENCE)
+    weights = magnitudes.sum((0, 2), np.float64) + 1e-30
     # Errors of slope matter more at higher frequencies.
     exponents = np.maximum(frequencies**2 / np.average(frequencies**2, weights=weights), 0.5).astype(np.float32)
-    turns = np.zeros_like(reflections)
-    turns[1:] = phases[which[:, None], scores.argmax(1)].transpose(0, 2, 1)
-    turns[1:] *= np.minimum(coherence ** exponents[:, None], np.float32(_MOST_COHERENCE))
-    return turns
+    transitions = np.zeros_like(reflections)
+    transitions[1:] = phases[step_index[:, None], scores.argmax(1)].transpose(0, 2, 1)
+    transitions[1:] *= np.minimum(coherence ** exponents[:, None], np.float32(_MAX_COHERENCE))
+    return transitions
 
 
 @compiled
-def _smooth_across(data: np.ndarray, turns: np.ndarray, signal: np.ndarray, noise: np.ndarray, out: np.ndarray) -> None:
-    """Rauch, Tung and Striebel (1965), down each column. `out` is the data less the smoothed signal."""
+def _kalman_smooth(
+    data: np.ndarray, transitions: np.ndarray, signal: np.ndarray, noise: np.ndarray, out: np.ndarray
+) -> None:
+    """The smoother of Rauch, Tung and Striebel (1965), across traces. `out` is the data minus the smoothed signal."""
     traces, count = data.shape
-    variance, expected = np.empty((traces, count)), np.empty((traces, count))
+    variance, predicted_variance = np.empty((traces, count)), np.empty((traces, count))
     for i in range(traces):
         before = max(i - 1, 0)
         for j in range(count):
-            share = np.float64(turns[i, j].real) ** 2 + np.float64(turns[i, j].imag) ** 2
-            expected[i, j] = (1 - share) * (signal[i, j] + signal[before, j]) / 2
-            guess = np.complex64(0)
+            coherence_squared = np.float64(transitions[i, j].real) ** 2 + np.float64(transitions[i, j].imag) ** 2
+            predicted_variance[i, j] = (1 - coherence_squared) * (signal[i, j] + signal[before, j]) / 2
+            prediction = np.complex64(0)
             if i:
-                expected[i, j] += share * variance[before, j]
-                guess = turns[i, j] * out[before, j]
-            doubt = noise[i, j] / (expected[i, j] + noise[i, j])
-            out[i, j] = data[i, j] + np.float32(doubt) * (guess - data[i, j])
-            variance[i, j] = doubt * expected[i, j]
+                predicted_variance[i, j] += coherence_squared * variance[before, j]
+                prediction = transitions[i, j] * out[before, j]
+            prediction_weight = noise[i, j] / (predicted_variance[i, j] + noise[i, j])
+            out[i, j] = data[i, j] + np.float32(prediction_weight) * (prediction - data[i, j])
+            variance[i, j] = prediction_weight * predicted_variance[i, j]
     for i in range(traces - 2, -1, -1):
         for j in range(count):
-            turn = turns[i + 1, j]
-            gain = np.float32(variance[i, j] / expected[i + 1, j])
-            out[i, j] += gain * np.conj(turn) * (out[i + 1, j] - turn * out[i, j])
+            transition = transitions[i + 1, j]
+            gain = np.float32(variance[i, j] / predicted_variance[i + 1, j])
+            out[i, j] += gain * np.conj(transition) * (out[i + 1, j] - transition * out[i, j])
     for i in range(traces):
         for j in range(count):
             out[i, j] = data[i, j] - out[i, j]

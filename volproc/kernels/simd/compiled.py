@@ -13,25 +13,25 @@ from numba.core import event
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Fused multiply-add is the only liberty taken: reordering would undo the scaling that guards against overflow.
+# Of the fast-math options, allow only fused multiply-add: reordering would undo the scaling that prevents overflow.
 _SETTINGS = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
 
 
-class _Announcer(event.Listener):
-    """Compiling takes seconds, and a job that stalls for no reason looks broken."""
+class _CompileNotice(event.Listener):
+    """Print a notice once, since compiling takes seconds and the job would otherwise seem to hang."""
 
-    has_told = False
+    has_printed = False
 
-    def on_start(self, happening: Any) -> None:
-        if not self.has_told and happening.data["dispatcher"].py_func.__module__.startswith("volproc."):
-            self.has_told = True
+    def on_start(self, compile_event: Any) -> None:
+        if not self.has_printed and compile_event.data["dispatcher"].py_func.__module__.startswith("volproc."):
+            self.has_printed = True
             print("volproc is compiling kernels for this machine. Later runs find them in a cache.", file=sys.stderr)
 
-    def on_end(self, happening: Any) -> None:
+    def on_end(self, compile_event: Any) -> None:
         pass
 
 
-event.register("numba:compile", _Announcer())
+event.register("numba:compile", _CompileNotice())
 
 
 def compiled(function: F) -> F:
@@ -43,5 +43,5 @@ def compiled(function: F) -> F:
 
 
 def inlined(function: F) -> F:
-    """For a helper of compiled loops: it becomes part of each caller, with no call and no reference counts."""
+    """Compile a helper to be inlined into its callers, with no call overhead or reference counting."""
     return cast(F, numba.njit(forceinline=True, _nrt=False, **_SETTINGS)(function))

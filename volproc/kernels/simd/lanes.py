@@ -1,7 +1,6 @@
-"""Vectors of two registers, for filters.
+"""SIMD vectors that are two registers wide, for filters.
 
-Left to itself, the compiler sends a filter's partial sums through memory for every few taps, which is
-three times slower.
+Without them, the compiler stores a filter's partial sums to memory every few taps, which is three times slower.
 """
 
 from typing import Any
@@ -11,13 +10,13 @@ from numba import config, types
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
-from volproc.kernels.simd.vectors import Kind, loader, shuffled
+from volproc.kernels.simd.vectors import VectorType, loader, shuffle
 
 _FEATURES = config.CPU_FEATURES if config.CPU_FEATURES is not None else get_host_cpu_features()
 # Two registers' worth with AVX-512 or AVX2. More would not leave room for a filter's sums.
 LANES = 32 if "+avx512f" in _FEATURES or config.CPU_NAME == "x86-64-v4" else 16
 
-_lanes = Kind(LANES)
+_lanes = VectorType(LANES)
 
 load = loader(_lanes)
 
@@ -27,12 +26,12 @@ def zeros(typing: Any) -> Any:
     return _lanes(), lambda *_: ir.Constant(_lanes.llvm, None)
 
 
-def _rearranging(order: list[int]) -> Any:
-    """Makes a function of two values that returns their 2 * LANES items in this order, as two values."""
+def _make_shuffle(order: list[int]) -> Any:
+    """Build a function that takes two vectors and returns their 2 * LANES items in this order, as two vectors."""
 
     def rearranged(typing: Any, first: Any, second: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            halves = [shuffled(builder, args[0], args[1], half) for half in (order[:LANES], order[LANES:])]
+            halves = [shuffle(builder, args[0], args[1], half) for half in (order[:LANES], order[LANES:])]
             return context.make_tuple(builder, signature.return_type, halves)
 
         return types.UniTuple(_lanes, 2)(_lanes, _lanes), generate
@@ -40,5 +39,5 @@ def _rearranging(order: list[int]) -> Any:
     return intrinsic(rearranged)
 
 
-evens_and_odds = _rearranging([*range(0, 2 * LANES, 2), *range(1, 2 * LANES, 2)])
-interleaved = _rearranging([lane + half for lane in range(LANES) for half in (0, LANES)])
+deinterleave = _make_shuffle([*range(0, 2 * LANES, 2), *range(1, 2 * LANES, 2)])
+interleave = _make_shuffle([lane + half for lane in range(LANES) for half in (0, LANES)])

@@ -24,8 +24,10 @@ def batches(rows: int, length: int, samples: int = 2**17) -> list[slice]:
     return [slice(first, first + size) for first in range(0, rows, size)]
 
 
-def by_batches(function: Callable[..., None], axes: Sequence[int], first: np.ndarray, *others: np.ndarray) -> None:
-    """Call a function on matching parts of some arrays: a few traces at a time, if it works on traces alone.
+def apply_in_batches(
+    function: Callable[..., None], axes: Sequence[int], first: np.ndarray, *others: np.ndarray
+) -> None:
+    """Call a function on matching parts of some arrays, a few traces at a time if `axes` is only the last axis.
 
     The other arrays have the traces of the first, and may have one more axis in front. Outputs must be contiguous.
     """
@@ -39,7 +41,7 @@ def by_batches(function: Callable[..., None], axes: Sequence[int], first: np.nda
 
 
 def read_only(values: np.ndarray) -> np.ndarray:
-    """Numba compiles again for a read-only argument, so inputs are always passed as such."""
+    """A read-only view. Numba compiles writable and read-only arguments separately, so inputs are always read-only."""
     view = values.view()
     view.flags.writeable = False
     return view
@@ -63,12 +65,12 @@ def _shift(rows: np.ndarray, shift: int, wraps: bool, out: np.ndarray) -> None:
 
 
 @inlined
-def copy(source: np.ndarray, start: int, target: np.ndarray, place: int, count: int) -> None:
+def copy(source: np.ndarray, start: int, target: np.ndarray, target_start: int, count: int) -> None:
     """Copy between flat indices of two float32 arrays. A slice would cost more than a short row's work."""
     if count < LANES:
         for i in range(count):
-            target.flat[place + i] = source.flat[start + i]
+            target.flat[target_start + i] = source.flat[start + i]
     else:
         for i in range(0, count - LANES, LANES):
-            store(target, place + i, load(source, start + i))
-        store(target, place + count - LANES, load(source, start + count - LANES))
+            store(target, target_start + i, load(source, start + i))
+        store(target, target_start + count - LANES, load(source, start + count - LANES))

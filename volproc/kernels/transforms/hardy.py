@@ -12,15 +12,15 @@ def daubechies(taps: int) -> np.ndarray:
 
 
 def maxflat_hilbert(taps: int) -> np.ndarray:
-    """The half-band filter, moved up by half of Nyquist, has this as its imaginary part."""
+    """The Hilbert filter: the imaginary part of the half-band filter, shifted up by half of Nyquist."""
     factor, lags = daubechies(taps), np.arange(taps) - taps // 2
     return np.asarray(np.convolve(factor, factor[::-1]) * np.rint(np.sin(np.pi / 2 * lags)))
 
 
 def packet_hilbert(taps: int, stages: int) -> np.ndarray:
-    """The sum over a tree that splits again and again towards zero and Nyquist, where a short filter fails.
+    """A Hilbert filter from a packet tree that splits repeatedly towards zero and Nyquist, where short filters fail.
 
-    Each stage passes what is near those two on to a Hilbert filter that is twice as long.
+    Each stage passes the frequencies near those two limits to a Hilbert filter that is twice as long.
     """
     size = 2 ** (stages + 2) * (taps + 1)
     index = np.arange(size)
@@ -33,18 +33,18 @@ def packet_hilbert(taps: int, stages: int) -> np.ndarray:
         total += rest * (1 - passed) * quadrature[index * 2**stage % size] * (2 * low - 1 if stage else 1)
         rest = rest * passed
     side = np.fft.ifft(total).real[1 : size // 2]
-    # The far tails are below what float32 shows, and would only widen the halo.
+    # Drop the tails that are negligible in float32, since they would only widen the halo.
     side = side[: np.count_nonzero(np.cumsum(np.abs(side[::-1])) > 1e-6)]
     return np.concatenate([-side[::-1], [0], side])
 
 
 def gain(hilbert: np.ndarray, frequency: float) -> float:
-    """At a frequency in cycles a sample. A perfect filter has 1."""
+    """The filter's gain at a frequency in cycles per sample. An ideal filter has 1."""
     return float(np.sum(hilbert * np.sin(2 * np.pi * frequency * (np.arange(len(hilbert)) - len(hilbert) // 2))))
 
 
 def quadrature(samples: np.ndarray, hilbert: np.ndarray | None) -> np.ndarray:
-    """With no filter, by the FFT of the whole trace, which wraps round."""
+    """The Hilbert transform by this filter or, with None, by an FFT of the whole trace, which wraps round."""
     if hilbert is not None:
         return filter_rows(samples, hilbert)
     from scipy import fft

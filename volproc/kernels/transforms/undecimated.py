@@ -9,16 +9,16 @@ import numpy as np
 from volproc.kernels.filters.edges import Mode
 from volproc.kernels.filters.fir import convolve
 from volproc.kernels.transforms import decimated
-from volproc.kernels.transforms.decimated import Bands, letters, subbands
+from volproc.kernels.transforms.decimated import Bands, subband_codes, subbands
 from volproc.kernels.transforms.wavelets import Wavelet
 
 _Shifts = Mapping[str, Sequence[int]]
-"""By letter, for each axis, how many samples earlier a band is placed."""
+"""For each letter (`a` or `d`) and axis, the number of samples by which a band is advanced."""
 
 
 @dataclass(frozen=True)
 class Stationary:
-    """Scaled so that an orthogonal wavelet keeps the energy. An axis either wraps, or grows by the filters."""
+    """Scaled so that an orthogonal wavelet preserves energy. An axis either wraps, or grows by the filter length."""
 
     bank: Wavelet
     levels: int
@@ -26,7 +26,7 @@ class Stationary:
     modes: tuple[Mode, ...]
 
     def split(self, values: np.ndarray, level: int) -> Bands:
-        """One level, with the bands where the filters leave them."""
+        """One level of the transform, with no compensation for the filters' delays."""
         counts = self._counts(values, 2 ** (level - 1) * (self.bank.length - 1))
         return self._split(values, level, dict.fromkeys("ad", [0] * len(counts)), counts, {})
 
@@ -43,28 +43,34 @@ class Stationary:
         dilation, bands = 2 ** (level - 1), {"": values}
         for depth, (axis, mode, count) in enumerate(zip(self.axes, self.modes, counts, strict=True)):
             bands = {
-                word + letter: convolve(
-                    band, axis, taps / np.sqrt(2), shifts[letter][depth], count, dilation, mode, out.get(word + letter)
+                code + letter: convolve(
+                    band, axis, taps / np.sqrt(2), shifts[letter][depth], count, dilation, mode, out.get(code + letter)
                 )
-                for word, band in bands.items()
+                for code, band in bands.items()
                 for letter, taps in (("a", self.bank.dec_lo), ("d", self.bank.dec_hi))
             }
         return bands
 
     def _merge(self, bands: Mapping[str, np.ndarray], level: int, shifts: _Shifts, counts: Sequence[int]) -> np.ndarray:
-        dilation, left = 2 ** (level - 1), dict(bands)
+        dilation, pending = 2 ** (level - 1), dict(bands)
         delay = dilation * (self.bank.length - 1)
         for depth in reversed(range(len(self.axes))):
             axis, mode, count = self.axes[depth], self.modes[depth], counts[depth]
-            for word in letters(depth):
+            for code in subband_codes(depth):
                 low, high = (
                     convolve(
-                        left.pop(word + end), axis, taps / np.sqrt(2), delay - shifts[end][depth], count, dilation, mode
+                        pending.pop(code + letter),
+                        axis,
+                        taps / np.sqrt(2),
+                        delay - shifts[letter][depth],
+                        count,
+                        dilation,
+                        mode,
                     )
-                    for end, taps in (("a", self.bank.rec_lo), ("d", self.bank.rec_hi))
+                    for letter, taps in (("a", self.bank.rec_lo), ("d", self.bank.rec_hi))
                 )
-                left[word] = np.add(low, high, out=low)
-        return left[""]
+                pending[code] = np.add(low, high, out=low)
+        return pending[""]
 
     @cached_property
     def delays(self) -> dict[tuple[str, int], int]:
@@ -80,7 +86,7 @@ class Stationary:
         return max(self.delays.values()), after
 
     def _shifts(self, level: int) -> _Shifts:
-        """What aligns a level's bands, given that the approximation above them is aligned."""
+        """The shifts that align a level's bands, given that the previous level's approximation is aligned."""
         if level > 1:
             above = [self.delays["a", level - 1]] * len(self.axes)
         else:
@@ -89,12 +95,12 @@ class Stationary:
 
     def _by_level(self, aligned: np.ndarray) -> list[Bands]:
         levels: list[Bands] = [{} for _ in range(self.levels)]
-        for (word, level), band in zip(subbands(len(self.axes), self.levels), aligned, strict=True):
-            levels[level - 1][word] = band
+        for (code, level), band in zip(subbands(len(self.axes), self.levels), aligned, strict=True):
+            levels[level - 1][code] = band
         return levels
 
     def forward(self, samples: np.ndarray, out: np.ndarray) -> None:
-        """Fills `out` with every subband, each moved to the position of what it responds to."""
+        """Fill `out` with every subband, each shifted to compensate for its filter's delay."""
         counts = [out.shape[axis] for axis in self.axes]
         for level, targets in enumerate(self._by_level(out), 1):
             samples = self._split(samples, level, self._shifts(level), counts, targets)["a" * len(counts)]
@@ -109,7 +115,7 @@ class Stationary:
 
 
 def scales(samples: np.ndarray, axes: Sequence[int], bank: Wavelet, mode: Mode, out: np.ndarray) -> None:
-    """Fills `out` with parts that add up to the samples: each is what one more smoothing takes away."""
+    """Fill `out` with scales that add up to the samples: the differences between successive smoothings."""
     taps = np.convolve(bank.dec_lo, bank.rec_lo) / 2
     for level, target in enumerate(out[:-1]):
         smooth = samples
@@ -122,7 +128,7 @@ def scales(samples: np.ndarray, axes: Sequence[int], bank: Wavelet, mode: Mode, 
 
 def decimated_scales(samples: np.ndarray, axes: Sequence[int], bank: Wavelet, mode: Mode, out: np.ndarray) -> None:
     """As `scales`, with each smoothing taken from the approximation of the decimated transform."""
-    low, *details = letters(len(axes))
+    low, *details = subband_codes(len(axes))
     shapes: list[list[int]] = []
     coarse = samples
     for target in out[:-1]:

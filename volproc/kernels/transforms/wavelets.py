@@ -10,7 +10,7 @@ from scipy.fft import next_fast_len
 
 from volproc.kernels.simd.rows import read_only
 
-# Spline degree and filter length. Shorter filters reconstruct worse than float32 rounds.
+# Spline degree and filter length. Shorter filters have a reconstruction error above float32 rounding.
 _BATTLE_LEMARIE = {"bl3": (3, 96), "bl5": (5, 144)}
 
 
@@ -93,7 +93,7 @@ def wavelet(name: str) -> Wavelet:
 
 
 def _nearest_orthonormal(taps: np.ndarray) -> np.ndarray:
-    """Gauss-Newton steps of least size, until the filter is orthogonal to its even shifts."""
+    """Take minimum-norm Gauss-Newton steps to make the filter orthogonal to its even shifts."""
     count = len(taps)
     for _ in range(50):
         padded = np.pad(taps, count)

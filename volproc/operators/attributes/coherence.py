@@ -13,7 +13,8 @@ from volproc.model.grid import Field, Grid
 from volproc.operators.common.checks import half_window
 from volproc.operators.common.neighbours import Neighbours
 
-_MOST_IN_COVARIANCE = 81
+# A window of 9 by 9. The covariance matrix grows with the square of the number of traces.
+_MAX_EIGEN_TRACES = 81
 
 
 @operator(
@@ -33,26 +34,26 @@ def coherence(
     ] = None,
     method: Annotated[
         Literal["semblance", "eigenstructure"],
-        "`semblance` is quick, and also falls where amplitude changes. `eigenstructure` sees only the waveform.",
+        "`semblance` is fast, but also drops where amplitude changes. `eigenstructure` compares only waveforms.",
     ] = "semblance",
     *,
     steer: Annotated[
-        bool, "Tilt the window along the local dip, so that steep layers are not taken for faults."
+        bool, "Tilt the window along the local dip, so that steep layers are not mistaken for faults."
     ] = False,
 ) -> Step:
     """How alike neighbouring traces are: 1 where they are equal, and low on faults and in noise.
 
-    Semblance is the energy of the stacked traces over their number times their own energy (Marfurt et al.
-    1998). Eigenstructure is the share of the energy that one waveform explains (Gersztenkorn and Marfurt
-    1999). Only live traces count, so the window shrinks at edges and holes. Silence gives 0, and a trace
-    that is not live gives NaN. In gathers, the neighbours are the traces of the same gather.
+    Semblance is the energy of the stacked traces, divided by their number times their total energy (Marfurt
+    et al. 1998). Eigenstructure is the fraction of the energy that one waveform explains (Gersztenkorn and
+    Marfurt 1999). Only live traces count, so the window shrinks at edges and holes. Silence gives 0, and a
+    dead trace gives NaN. In gathers, the neighbours are the traces of the same gather.
     """
     near, half = Neighbours.of(grid, traces), 4 if window is None else half_window(grid, window)
     steering, is_eigen = near.steering(grid) if steer else None, method == "eigenstructure"
     count = traces ** len(near.dims)
-    if is_eigen and count > _MOST_IN_COVARIANCE:
+    if is_eigen and count > _MAX_EIGEN_TRACES:
         raise VolprocError(
-            f"Eigenstructure takes up to {_MOST_IN_COVARIANCE} traces, and the window has {count}. Narrow it."
+            f"Eigenstructure takes up to {_MAX_EIGEN_TRACES} traces, and the window has {count}. Narrow it."
         )
 
     def kernel(tile: Tile) -> np.ndarray:

@@ -19,8 +19,8 @@ from volproc.operators.transforms.analytic_signal import AnalyticMethod, hilbert
 from volproc.operators.transforms.options import Taps
 
 
-def quadrature_of(grid: Grid, method: str = "packet", taps: int = 31) -> Callable[[Tile], np.ndarray]:
-    """The Hilbert transform, which the attributes of one flow share."""
+def shared_quadrature(grid: Grid, method: str = "packet", taps: int = 31) -> Callable[[Tile], np.ndarray]:
+    """A function that gives a tile's Hilbert transform, computed once for all the attributes of a flow."""
     hilbert = hilbert_filter(grid, method, taps)
     return lambda tile: tile.shared(("quadrature", method, taps), lambda: hardy.quadrature(tile.samples, hilbert))
 
@@ -36,7 +36,7 @@ def envelope(grid: Grid, method: AnalyticMethod = "packet", *, taps: Taps = 31) 
 
     Beyond its ends a trace is taken as zero, so the envelope sags within about a period of them.
     """
-    quadrature, units = quadrature_of(grid, method, taps), grid.fields[grid.main].attrs.get("units")
+    quadrature, units = shared_quadrature(grid, method, taps), grid.fields[grid.main].attrs.get("units")
     return _attribute(grid, "envelope", units, lambda tile: phase.magnitude(tile.samples, quadrature(tile)), 1.5)
 
 
@@ -46,11 +46,11 @@ def instantaneous_phase(grid: Grid, method: AnalyticMethod = "packet", *, taps: 
 
     It is 0 at a peak, ±180 in a trough and 0 in silence, and it rises with time.
     """
-    quadrature = quadrature_of(grid, method, taps)
+    quadrature = shared_quadrature(grid, method, taps)
 
     def kernel(tile: Tile) -> np.ndarray:
         degrees = np.degrees(phase.angle(quadrature(tile), tile.samples)).clip(-180, 180)
-        return np.asarray(degrees * ~phase.silence(tile.samples, quadrature(tile)))
+        return np.asarray(degrees * ~phase.silence_mask(tile.samples, quadrature(tile)))
 
     return _attribute(grid, "instantaneous_phase", "degrees", kernel, 5)
 
@@ -75,8 +75,8 @@ def instantaneous_frequency(
     It comes from products of neighbouring samples, so no phase is unwrapped. Where events interfere it
     spikes, and may be negative. Silence gives 0.
     """
-    quadrature = quadrature_of(grid, "packet" if method == "subband" else method, taps)
-    half, hertz = half_window(grid, window) if window else 0, np.float32(nyquist(grid) / np.pi)
+    quadrature = shared_quadrature(grid, "packet" if method == "subband" else method, taps)
+    half, to_hertz = half_window(grid, window) if window else 0, np.float32(nyquist(grid) / np.pi)
     levels = min(max(round(math.log2(nyquist(grid) / 8)), 2), 10)
 
     def kernel(tile: Tile) -> np.ndarray:
@@ -84,23 +84,25 @@ def instantaneous_frequency(
             found = phase.subband_frequency(tile.samples, quadrature(tile), levels, half)
         else:
             found = phase.frequency(tile.samples, quadrature(tile), half)
-        return np.asarray(found * hertz * ~phase.silence(tile.samples, quadrature(tile)))
+        return np.asarray(found * to_hertz * ~phase.silence_mask(tile.samples, quadrature(tile)))
 
     scratch = 2 * levels + 14 if method == "subband" else 6
     return _attribute(grid, "instantaneous_frequency", frequency_unit(grid), kernel, scratch)
 
 
 @operator(examples=[("cube", "sweetness")], shares_input=True)
-def sweetness(grid: Grid, window: Annotated[PositiveFloat, "Of the frequency's average, in ms or m."] = 24.0) -> Step:
+def sweetness(
+    grid: Grid, window: Annotated[PositiveFloat, "The length over which the frequency is averaged, in ms or m."] = 24.0
+) -> Step:
     """The envelope over the square root of the instantaneous frequency (Radovich and Oliveros 1998).
 
-    It is high for strong, low events, as clean sands in shale often are. The frequency counts as 1 Hz at least.
+    It is high for strong, low-frequency events, such as clean sands in shale. Frequencies below 1 Hz count as 1 Hz.
     """
-    quadrature, half = quadrature_of(grid), half_window(grid, max(window, grid.interval))
+    quadrature, half = shared_quadrature(grid), half_window(grid, max(window, grid.interval))
 
     def kernel(tile: Tile) -> np.ndarray:
-        hertz = phase.frequency(tile.samples, quadrature(tile), half) * np.float32(nyquist(grid) / np.pi)
-        return np.asarray(phase.magnitude(tile.samples, quadrature(tile)) / np.sqrt(np.maximum(hertz, 1)))
+        frequency = phase.frequency(tile.samples, quadrature(tile), half) * np.float32(nyquist(grid) / np.pi)
+        return np.asarray(phase.magnitude(tile.samples, quadrature(tile)) / np.sqrt(np.maximum(frequency, 1)))
 
     return _attribute(grid, "sweetness", f"amplitude/√({frequency_unit(grid)})", kernel, 6)
 

@@ -6,12 +6,15 @@ from pydantic import Field as Bounds
 from volproc.engine.declaration import operator
 from volproc.engine.step import Step
 from volproc.engine.tile import Tile
-from volproc.kernels.attributes.surfaces import differences, principal_curvatures
+from volproc.kernels.attributes.surfaces import mean_differences, principal_curvatures
 from volproc.kernels.filters.smoothing import filtered, hann_taps
 from volproc.model.errors import VolprocError
 from volproc.model.grid import VERTICAL_UNITS, Field, Grid
 from volproc.operators.attributes.geometry import ConversionVelocity, MapGeometry, Spacing
 from volproc.operators.attributes.waves import DipMethod, Waves, Window
+
+# Slopes are clipped to this many samples per trace: steeper ones come from noise, and would swamp their neighbours.
+_MAX_SLOPE = 10
 
 
 @operator(
@@ -30,7 +33,7 @@ def curvature(
         "mean, and `gaussian` their product.",
     ] = "mean",
     traces: Annotated[
-        int, Bounds(ge=1, le=101), "The width of the derivative's average: an odd number. More shows longer folds."
+        int, Bounds(ge=1, le=101), "Traces to average the derivative over: an odd number. More shows longer folds."
     ] = 7,
     *,
     method: DipMethod = "hardy",
@@ -50,23 +53,27 @@ def curvature(
     per_sample = np.float32(grid.interval * (geometry.depth_per_unit or 1))
 
     def kernel(tile: Tile) -> np.ndarray:
-        # Slopes that are far too steep come from noise, and would swamp their neighbours.
-        slopes, live = waves.slopes(tile).clip(-10, 10), waves.near.cubes(tile)[1]
-        changes = np.stack([differences(slopes, live, axis, (reach, reach)) for axis in (-3, -2)])
+        slopes, live = waves.slopes(tile).clip(-_MAX_SLOPE, _MAX_SLOPE), waves.near.cubes(tile)[1]
+        changes = np.stack([mean_differences(slopes, live, axis, (reach, reach)) for axis in (-3, -2)])
         if slopes.shape[-1] > 1:
-            # A reflection leaves the slice as it goes, and meets the slopes of other times.
+            # Differentiate along the reflection, not the time slice: add the slope times its vertical derivative.
             taps, mask = (
                 [hann_taps(reach), hann_taps(reach), hann_taps(8)],
                 np.broadcast_to(live[..., None], slopes.shape[1:]),
             )
-            usual = filtered(slopes * mask, taps) / (filtered(mask.astype(np.float32), taps) + np.float32(1e-30))
-            changes += usual[:, None] * np.gradient(usual, axis=-1)
-        halfway = np.stack([geometry.on_map(tile, row) for row in changes], 1)
-        (xx, xy), (yx, yy) = (geometry.on_map(tile, row) * per_sample for row in halfway)
+            mean_slopes = filtered(slopes * mask, taps) / (filtered(mask.astype(np.float32), taps) + np.float32(1e-30))
+            changes += mean_slopes[:, None] * np.gradient(mean_slopes, axis=-1)
+        partly_mapped = np.stack([geometry.on_map(tile, row) for row in changes], 1)
+        (xx, xy), (yx, yy) = (geometry.on_map(tile, row) * per_sample for row in partly_mapped)
         hessian, gradient = np.stack([xx, (xy + yx) / 2, yy]), geometry.on_map(tile, slopes) * per_sample
-        mean, product = principal_curvatures(gradient, hessian, bool(geometry.depth_per_unit))
-        spread = np.sqrt(np.maximum(mean * mean - product, 0))
-        found = {"mean": mean, "gaussian": product, "positive": mean + spread, "negative": mean - spread}
+        mean, gaussian = principal_curvatures(gradient, hessian, bool(geometry.depth_per_unit))
+        half_difference = np.sqrt(np.maximum(mean * mean - gaussian, 0))
+        found = {
+            "mean": mean,
+            "gaussian": gaussian,
+            "positive": mean + half_difference,
+            "negative": mean - half_difference,
+        }
         return np.asarray((2 * mean if is_line else found[kind]).reshape(tile.samples.shape))
 
     units = "1/m" if geometry.depth_per_unit else f"{VERTICAL_UNITS[grid.vertical]}/{geometry.unit}²"

@@ -33,13 +33,13 @@ def dip_azimuth(
     step along that dimension, in the array's order. Later is positive.
 
     `dip` is never negative. It is in degrees for depth, and for time with a `velocity`; otherwise in ms/m;
-    and for each trace, as in ms/trace, where the spacing is unknown.
+    and per trace, as in ms/trace, where the spacing is unknown.
 
     `azimuth` is the down-dip direction, from 0 to 360 degrees clockwise from north, and 0 where there is no
     dip. With no coordinates, north is towards higher inlines, and east towards higher crosslines or CDPs.
 
-    Within a few traces of an edge, `wavelet` takes gentle slopes as up to a tenth too small. Both methods
-    alias once neighbours differ by half a period, and give 0 in silence.
+    Within a few traces of an edge, `wavelet` underestimates gentle slopes by up to 10%. Both methods
+    alias once neighbouring traces differ by half a period, and give 0 in silence.
     """
     waves, geometry = Waves.of(grid, method, traces, window, kind), MapGeometry.of(grid, spacing, velocity)
     unit, names = VERTICAL_UNITS[grid.vertical], waves.slope_names()

@@ -1,4 +1,4 @@
-"""Where neighbouring traces lie on the map, which turns steps along the grid into metres east and north."""
+"""The map geometry of the trace grid, for converting gradients per trace into gradients east and north."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from volproc.engine.tile import Tile
-from volproc.kernels.attributes.surfaces import differences
+from volproc.kernels.attributes.surfaces import mean_differences
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Grid
 from volproc.operators.common.neighbours import Neighbours
@@ -24,7 +24,7 @@ ConversionVelocity = Annotated[
 ]
 
 # Coordinates are rounded, so steps are averaged over this many traces on each side.
-_AVERAGED = 7
+_AVERAGING_REACH = 7
 
 
 def position_names(grid: Grid) -> tuple[str, ...]:
@@ -46,9 +46,9 @@ class MapGeometry:
     names: tuple[str, ...]
     spacing: tuple[float, float] | None
     signs: tuple[float, float]
-    """Whether the labels rise or fall along each axis."""
+    """1 where the labels increase along an axis, and -1 where they decrease."""
     depth_per_unit: float | None
-    """The metres in one ms or m of the vertical axis, if both that and the spacing are known."""
+    """Metres per ms or m of the vertical axis. None unless both that and the trace spacing are known."""
 
     @classmethod
     def of(cls, grid: Grid, spacing: float | tuple[float, float] | None, velocity: float | None) -> MapGeometry:
@@ -69,29 +69,30 @@ class MapGeometry:
 
     @property
     def reach(self) -> int:
-        return _AVERAGED + 1 if self.names else 0
+        return _AVERAGING_REACH + 1 if self.names else 0
 
-    def duals(self, tile: Tile) -> np.ndarray:
-        """By map direction (east, north) and axis: the steps along that axis in one unit of distance."""
-        return tile.shared(("duals", self), lambda: self._duals(tile))
+    def inverse_jacobian(self, tile: Tile) -> np.ndarray:
+        """Grid steps per unit of distance, indexed by map direction (east, north) and then by grid axis."""
+        return tile.shared(("duals", self), lambda: self._inverse_jacobian(tile))
 
-    def _duals(self, tile: Tile) -> np.ndarray:
+    def _inverse_jacobian(self, tile: Tile) -> np.ndarray:
         live = self.near.cubes(tile)[1]
         # With no coordinates, inline numbers rise to the north and the others to the east.
         down, across = (
-            np.full((*live.shape, 1), way * sign, complex) for way, sign in zip((1j, 1), self.signs, strict=True)
+            np.full((*live.shape, 1), direction * sign, complex)
+            for direction, sign in zip((1j, 1), self.signs, strict=True)
         )
         if self.names:
-            places = [tile.per_trace(name).reshape(down.shape).astype(np.float64) for name in self.names]
-            known = np.all([np.isfinite(part) for part in places], 0) & np.any([part != 0 for part in places], 0)
+            positions = [tile.per_trace(name).reshape(down.shape).astype(np.float64) for name in self.names]
+            known = np.all([np.isfinite(part) for part in positions], 0) & np.any([part != 0 for part in positions], 0)
             first, second = (
                 sum(
-                    way * differences(part, known[..., 0], axis, (_AVERAGED, _AVERAGED))
-                    for way, part in zip((1, 1j), places, strict=False)
+                    direction * mean_differences(part, known[..., 0], axis, (_AVERAGING_REACH, _AVERAGING_REACH))
+                    for direction, part in zip((1, 1j), positions, strict=False)
                 )
                 for axis in (-3, -2)
             )
-            # An axis of one trace has no direction of its own, and stands at right angles to the other.
+            # An axis with one trace has no direction, so take it as perpendicular to the other.
             down = np.where(first != 0, first, np.where(second != 0, 1j * second, down))
             across = np.where(second != 0, second, -1j * down)
         if self.spacing:
@@ -101,6 +102,6 @@ class MapGeometry:
         return np.asarray([[-across.imag, down.imag], [across.real, -down.real]] / area, np.float32)
 
     def on_map(self, tile: Tile, steps: np.ndarray) -> np.ndarray:
-        """From changes for a step along each axis to changes for a unit of distance east and north."""
-        duals = self.duals(tile)
-        return np.asarray(duals[:, 0] * steps[0] + duals[:, 1] * steps[1])
+        """Convert changes per step along each grid axis into changes per unit of distance east and north."""
+        jacobian = self.inverse_jacobian(tile)
+        return np.asarray(jacobian[:, 0] * steps[0] + jacobian[:, 1] * steps[1])

@@ -19,8 +19,8 @@ def local_scale(
 ) -> Step:
     """The mean wavelet scale, weighted by the energy of the complex wavelet transform (van Spaendonck 2002).
 
-    Scale 1 is the octave below Nyquist, each next one is an octave lower, and `levels` + 1 is all the rest.
-    Faults, edges and noise lower it, since the first two levels are also cut across the traces. Silence gives 1.
+    Scale 1 is the octave below Nyquist, each next one is an octave lower, and `levels` + 1 is everything below.
+    Faults, edges and noise lower it, since the first two levels are also split laterally. Silence gives 1.
     """
     waves = Waves.of(grid, "wavelet", traces, window, kind, levels)
     return Step(

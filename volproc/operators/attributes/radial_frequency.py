@@ -18,7 +18,7 @@ def radial_frequency(
     spacing: Spacing = None,
     velocity: ConversionVelocity = None,
 ) -> Step:
-    """The local frequency across the layers, whatever their dip: polar on a line, and radial in a cube.
+    """The local frequency perpendicular to the layers, whatever their dip: polar on a line, and radial in a cube.
 
     It is the length of the wave vector in the strongest local Hardy quadrant (van Spaendonck 2002), in Hz
     (1/km for depth). For flat layers it is the instantaneous frequency. Depth data with a spacing gives true

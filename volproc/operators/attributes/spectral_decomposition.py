@@ -23,12 +23,14 @@ def spectral_decomposition(
     ] = None,
     *,
     omega: Annotated[
-        float, Interval(ge=2, le=100), "The wavelet's width in radians. More is sharper in frequency, and less in time."
+        float,
+        Interval(ge=2, le=100),
+        "The wavelet's width in radians. Wider resolves frequency better, and time worse.",
     ] = 5.0,
 ) -> Step:
-    """The envelope at each of some frequencies, by Morlet's wavelet. Thin beds are bright where they tune.
+    """The envelope at each of several frequencies, by Morlet's wavelet. Thin beds are bright where they tune.
 
-    Adds `frequency`. A tone keeps its amplitude. A plot blends the lowest, the middle and the highest
+    Adds `frequency`. A sinusoid keeps its amplitude. A plot blends the lowest, the middle and the highest
     frequency as red, green and blue.
     """
     if frequencies is None:

@@ -18,8 +18,8 @@ Corners = Annotated[
     "Begin with 0,0 for no low cut, and end with Nyquist twice for no high cut.",
 ]
 
-# Each side of the filter lasts this many periods of the narrowest ramp's width.
-_PERIODS = 2.0
+# The filter's half-length in s is this number divided by the narrowest ramp's width in Hz.
+_HALF_LENGTH_PERIODS = 2.0
 
 
 @operator(examples=[("cube", "bandpass corners=[5,15,60,80]"), ("shots", "bandpass corners=[0,0,30,50]")])
@@ -38,9 +38,9 @@ def bandpass(grid: Grid, corners: Corners, *, output: Output = "signal") -> Step
         raise VolprocError(f"The corner {high_cut:g} {unit} is above Nyquist. Give corners from 0 to {top:g} {unit}.")
     has_low_cut, has_high_cut = low_pass > 0, high_pass < top * (1 - 1e-9)
     ramps = [low_pass - low_cut] * has_low_cut + [high_cut - high_pass] * has_high_cut
-    # A filter longer than the trace would change nothing, and a ramp of no width asks for an endless one.
+    # Limit the filter's length by the trace's, since a ramp of zero width would need an infinite one.
     narrowest = max(min(ramps, default=top), top / count)
-    half = math.ceil(_PERIODS * 2 * top / narrowest)
+    half = math.ceil(_HALF_LENGTH_PERIODS * 2 * top / narrowest)
     frequency = np.linspace(0, top, max(8 * half, 4096) + 1)
     response = np.ones_like(frequency)
     if has_low_cut:

@@ -23,18 +23,20 @@ def fk_filter(
         ConeEdges | Annotated[float, Field(ge=SLOWEST)],
         "The fan to reject in m/s, as [slowest,fastest], or one velocity to reject all that is slower.",
     ],
-    fmax: Annotated[PositiveFloat | None, "Reject only below this frequency, in Hz. By default, at all."] = None,
+    fmax: Annotated[
+        PositiveFloat | None, "Reject only below this frequency, in Hz. By default, at all frequencies."
+    ] = None,
     *,
     taper: Annotated[
-        float, Field(gt=0, le=1), "The width of the fan's edges outside it, as a share of their slowness and of `fmax`."
+        float, Field(gt=0, le=1), "The taper outside the fan, as a fraction of each edge's slowness and of `fmax`."
     ] = 0.3,
     spacing: Annotated[PositiveFloat | None, "The distance between traces in m, in place of offsets."] = None,
     output: Output = "signal",
 ) -> Step:
     """Reject a fan of apparent velocities, in both directions, with the 2-D Fourier transform.
 
-    It works on whole gathers or lines, mirrored at their ends. Holes and uneven offsets are bridged linearly.
-    Aliased noise escapes it: use `ground_roll` or `wavelet_fk` then.
+    It works on whole gathers or lines, mirrored at their ends. Holes and uneven offsets are interpolated linearly.
+    It does not remove aliased noise: use `ground_roll` or `wavelet_fk` for that.
     """
     require_time(grid)
     if spacing is None:
@@ -46,8 +48,8 @@ def fk_filter(
 
     def kernel(tile: Tile) -> np.ndarray:
         out = tile.samples.copy()
-        places = spacing and np.broadcast_to(spacing * (1 + np.arange(grid.sizes[dim])), tile.live.shape)
-        for gather in gathers_of(grid, tile, places):  # type: ignore[arg-type]
+        positions = spacing and np.broadcast_to(spacing * (1 + np.arange(grid.sizes[dim])), tile.live.shape)
+        for gather in gathers_of(grid, tile, positions):  # type: ignore[arg-type]
             for line in gather.lines():
                 where = (*gather.where[:-1], gather.where[-1][line])
                 out[where] -= fk_noise(gather.samples[line], gather.offsets[line], fan, taper, top)

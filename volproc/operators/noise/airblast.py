@@ -15,8 +15,10 @@ from volproc.operators.common.gathers import NEEDS, Gather, gather_bytes, less_n
 from volproc.operators.common.noise_output import Output, with_noise_output
 from volproc.operators.noise.options import SLOWEST, Carry, Quality, ZoneMethod, cone_times, spread_of, zone_of
 
-# The speed of sound changes by this share with temperature and wind.
-_WEATHER = 0.02
+# The speed of sound changes by this fraction with temperature and wind.
+_VELOCITY_TOLERANCE = 0.02
+# How far the zone extends past the air wave's times, in units of 1 / packet width.
+_ZONE_MARGIN = 1.3
 
 
 @operator(examples=[("shots", "airblast"), ("shots", "airblast velocity=340 band=[30,90] method=mute")])
@@ -32,7 +34,7 @@ def airblast(
     length: Annotated[NonNegativeFloat, "How long the noise rings after it arrives, in ms."] = 200.0,
     width: Annotated[
         PositiveFloat | None,
-        "Of a packet, in Hz. A wider one is shorter in time. By default, a third of the band, from 10 to 30.",
+        "A packet's width in Hz. A wider one is shorter in time. By default, a third of the band, from 10 to 30.",
     ] = None,
     q: Quality = None,
     carry: Carry = True,
@@ -49,17 +51,21 @@ def airblast(
     low, high = band or (0, top)
     if not low < min(high, top):
         raise VolprocError(f"band=[{low:g},{high:g}] must rise, and start below Nyquist, {top:g} Hz.")
-    cycles = min(width or np.clip((min(high, top) - low) / 3, 10, 30), top) * seconds
-    if cycles * grid.sizes["time"] < 2:
-        raise VolprocError(f"Packets {cycles / seconds:g} Hz wide are longer than the traces. Give a greater width.")
-    bands = Bands.even(cycles, 0.5, grid.sizes["time"], orthogonal_wavelet(wavelet))
+    packet_width = min(width or np.clip((min(high, top) - low) / 3, 10, 30), top) * seconds
+    if packet_width * grid.sizes["time"] < 2:
+        raise VolprocError(
+            f"Packets {packet_width / seconds:g} Hz wide are longer than the traces. Give a greater width."
+        )
+    bands = Bands.even(packet_width, 0.5, grid.sizes["time"], orthogonal_wavelet(wavelet))
 
     def noise_of(gather: Gather) -> np.ndarray:
-        first, last = cone_times(grid, gather, (velocity * (1 - _WEATHER), velocity * (1 + _WEATHER)))
+        first, last = cone_times(
+            grid, gather, (velocity * (1 - _VELOCITY_TOLERANCE), velocity * (1 + _VELOCITY_TOLERANCE))
+        )
         last, scale = last + length / grid.interval, unit_scale(gather.samples)
-        # Weighting spares clean packets, so it also takes those that hold only the band's skirts.
-        skirt = cycles / 2 * (method == "weight")
-        zone = zone_of(bands, first, last, low * seconds - skirt, high * seconds + skirt, 1.3)
+        # Widen the band by half a packet to catch leakage: weighting leaves noise-free packets almost unchanged.
+        band_margin = packet_width / 2 * (method == "weight")
+        zone = zone_of(bands, first, last, low * seconds - band_margin, high * seconds + band_margin, _ZONE_MARGIN)
         noise = bands.split(gather.samples * scale)
         noise = (
             noise * zone
@@ -67,7 +73,7 @@ def airblast(
             else above_surface(noise, zone, bands, spread_of(grid, gather), q, carry)[0]
         )
         return np.asarray(
-            bands.merge(noise) * (gate(np.arange(bands.count), first, last, 3 / cycles, 1 / cycles) / scale)
+            bands.merge(noise) * (gate(np.arange(bands.count), first, last, 3 / packet_width, 1 / packet_width) / scale)
         )
 
     step = Step(kernel=less_noise(grid, noise_of), footprint=footprint, needs=NEEDS, workspace=75 * gather_bytes(grid))

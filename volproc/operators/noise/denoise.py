@@ -6,14 +6,14 @@ from pydantic import NonNegativeFloat, PositiveFloat
 from volproc.engine.declaration import operator
 from volproc.engine.step import WHOLE, Halo, Step
 from volproc.engine.tile import Tile
-from volproc.kernels.simd.rows import by_batches
+from volproc.kernels.simd.rows import apply_in_batches
 from volproc.kernels.transforms.decimated import reach
-from volproc.kernels.transforms.shrinkage import MIRRORED, Shrinkage
+from volproc.kernels.transforms.shrinkage import MIRRORED_TRACES, Shrinkage
 from volproc.kernels.transforms.undecimated import Stationary
 from volproc.model.grid import Grid
 from volproc.operators.common.checks import orthogonal_wavelet
 from volproc.operators.common.noise_output import Output, with_noise_output
-from volproc.operators.transforms.options import Along, Dims, Levels, footprint
+from volproc.operators.transforms.options import Dims, Levels, TransformDims, footprint
 
 
 @operator(
@@ -37,19 +37,19 @@ def denoise(
         "only noise, and low where it holds signal. With the `hard` method it is 3.",
     ] = None,
     method: Annotated[
-        Literal["soft", "hard"], "`soft` shrinks the coefficients that pass the threshold, and `hard` keeps them."
+        Literal["soft", "hard"], "`soft` shrinks the coefficients above the threshold, and `hard` keeps them unchanged."
     ] = "soft",
     noise: Annotated[PositiveFloat | None, "The RMS of the noise. By default it is estimated for each trace."] = None,
     output: Output = "signal",
 ) -> Step:
     """Suppress random noise by shift-invariant wavelet thresholding (Coifman and Donoho 1995).
 
-    The noise is taken as white, and its level in each trace comes from the median of the finest band,
-    muted samples aside. Noise that was already filtered out of that band goes unseen: give `noise` then.
-    The adaptive threshold is the noise's variance over the local signal's deviation (Chang, Yu and
-    Vetterli 2000). Lateral `dims` remove much more noise from continuous events.
+    The noise is assumed to be white. Its level in each trace comes from the median of the finest band,
+    ignoring muted samples. If that band was already filtered out, the estimate is too low: give `noise` then.
+    The adaptive threshold is the noise variance divided by the signal's local standard deviation (Chang, Yu
+    and Vetterli 2000). Lateral `dims` remove much more noise from continuous events.
     """
-    along = Along.of(grid, dims)
+    along = TransformDims.of(grid, dims)
     wavelet = wavelet or ("sym4" if along.is_lateral else "sym8")
     bank, levels = orthogonal_wavelet(wavelet), along.levels(levels)
     if method == "hard" and threshold is None:
@@ -60,11 +60,11 @@ def denoise(
 
     def kernel(tile: Tile) -> np.ndarray:
         out = np.empty(tile.samples.shape, np.float32)
-        by_batches(lambda samples, part: np.copyto(part, shrink(samples)), along.axes, tile.samples, out)
+        apply_in_batches(lambda samples, part: np.copyto(part, shrink(samples)), along.axes, tile.samples, out)
         return out
 
-    # A trace's noise level comes from its neighbours, which lie a filter beyond the coefficients that it sets.
-    halo = Halo(max(reach(bank, levels) + bank.length * (noise is None), MIRRORED))
+    # Estimating the noise level needs one more filter length of neighbouring traces.
+    halo = Halo(max(reach(bank, levels) + bank.length * (noise is None), MIRRORED_TRACES))
     step = Step(
         kernel=kernel,
         footprint={**footprint(along.dims, halo), grid.vertical: WHOLE},

@@ -18,11 +18,21 @@ from volproc.operators.common.gathers import NEEDS, Gather, gather_bytes, gather
 from volproc.operators.common.noise_output import Output, with_noise_output
 from volproc.operators.noise.options import Carry, ConeEdges, Quality, ZoneMethod, cone_times, spread_of, zone_of
 
-_FOUND = {"ground_roll_slowest": "m/s", "ground_roll_fastest": "m/s", "ground_roll_fmax": "Hz", "ground_roll_q": "1"}
+# The coordinates that record what the automatic search detected.
+_DETECTED_UNITS = {
+    "ground_roll_slowest": "m/s",
+    "ground_roll_fastest": "m/s",
+    "ground_roll_fmax": "Hz",
+    "ground_roll_q": "1",
+}
+# In Hz: the top of the noise band when the cone is given but the search detects nothing.
+_FALLBACK_FMAX = 20.0
+# How far the zone extends past the cone, in units of 1 / band width.
+_ZONE_MARGIN = 0.7
 
 
 def noise_bands(grid: Grid, fmax: float, bank: Wavelet) -> Bands:
-    """Six packets below `fmax`, and more above it to show the reflections alone. `fmax` is in cycles a sample."""
+    """Six packets up to `fmax` (in cycles per sample), and more above it that hold only reflections."""
     return Bands.even(fmax / 5.5, 2.6 * fmax, grid.sizes["time"], bank)
 
 
@@ -61,18 +71,18 @@ def ground_roll(
     into the coordinates `ground_roll_slowest`, `ground_roll_fastest`, `ground_roll_fmax` and, for a fitted
     Q, `ground_roll_q`. They are 0 where there is none.
     """
-    footprint, is_found = whole_gathers(grid), velocities is None or fmax is None
+    footprint, is_automatic = whole_gathers(grid), velocities is None or fmax is None
     if fmax is not None:
         require_frequency(grid, "fmax=", fmax)
     bank = orthogonal_wavelet(wavelet or {"mute": "bl3", "weight": "db2"}[method])
-    recorded = list(_FOUND)[: 3 + (method == "weight" and q is None)] if is_found else []
+    recorded = list(_DETECTED_UNITS)[: 3 + (method == "weight" and q is None)] if is_automatic else []
 
     def cone_of(gather: Gather) -> Cone | None:
-        found = find_cone(gather.samples, gather.offsets, gather.shot, grid.interval) if is_found else None
+        found = find_cone(gather.samples, gather.offsets, gather.shot, grid.interval) if is_automatic else None
         if velocities is None:
             return found and Cone(found.slowest, found.fastest, fmax or min(found.fmax, 0.8 * nyquist(grid)))
-        # A cone that was picked holds ground roll, however faint.
-        return Cone(*velocities, fmax or min(found.fmax if found else 20.0, 0.8 * nyquist(grid)))
+        # The user picked a cone, so filter it even if the search detects nothing.
+        return Cone(*velocities, fmax or min(found.fmax if found else _FALLBACK_FMAX, 0.8 * nyquist(grid)))
 
     def noise_of(gather: Gather, cone: Cone) -> tuple[np.ndarray, float]:
         first, last = cone_times(grid, gather, (cone.slowest, cone.fastest))
@@ -80,26 +90,28 @@ def ground_roll(
         if method == "mute":
             return octaves.noise(gather.samples, first, last, octaves.design(bank, top)), 0
         bands, scale = noise_bands(grid, top, bank), unit_scale(gather.samples)
-        zone = zone_of(bands, first, last, 0, top, 0.7)
-        noise, quality = above_surface(
+        zone = zone_of(bands, first, last, 0, top, _ZONE_MARGIN)
+        noise, fitted_q = above_surface(
             bands.split(gather.samples * scale), zone, bands, spread_of(grid, gather), q, carry
         )
-        return bands.merge(noise) * (gate(np.arange(bands.count), first, last, 3 / top, 2 / top) / scale), quality
+        return bands.merge(noise) * (gate(np.arange(bands.count), first, last, 3 / top, 2 / top) / scale), fitted_q
 
     def kernel(tile: Tile) -> dict[str, np.ndarray]:
-        out, facts = tile.samples.copy(), np.zeros((len(_FOUND), *tile.live.shape), np.float32)
+        out, detected = tile.samples.copy(), np.zeros((len(_DETECTED_UNITS), *tile.live.shape), np.float32)
         for gather in gathers_of(grid, tile):
             if cone := cone_of(gather):
-                noise, quality = noise_of(gather, cone)
+                noise, fitted_q = noise_of(gather, cone)
                 out[gather.where] = gather.samples - noise
-                for values, fact in zip(facts, (cone.slowest, cone.fastest, cone.fmax, round(quality)), strict=True):
-                    values[gather.where[:-1]] = fact
-        return {grid.main: out, **dict(zip(_FOUND, facts, strict=True))}
+                for values, value in zip(
+                    detected, (cone.slowest, cone.fastest, cone.fmax, round(fitted_q)), strict=True
+                ):
+                    values[gather.where[:-1]] = value
+        return {grid.main: out, **dict(zip(_DETECTED_UNITS, detected, strict=True))}
 
-    outputs = {name: Field(grid.trace_dims, attrs={"units": _FOUND[name]}, is_coord=True) for name in recorded}
+    outputs = {name: Field(grid.trace_dims, attrs={"units": _DETECTED_UNITS[name]}, is_coord=True) for name in recorded}
     step = Step(
         kernel=kernel,
-        footprint=footprint if is_found or method == "weight" else {"time": WHOLE},
+        footprint=footprint if is_automatic or method == "weight" else {"time": WHOLE},
         needs=NEEDS,
         outputs={grid.main: Field(grid.dims, attrs=grid.fields[grid.main].attrs), **outputs},
         workspace=40 * gather_bytes(grid),

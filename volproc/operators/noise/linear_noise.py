@@ -54,7 +54,7 @@ def linear_noise(
 ) -> Step:
     """Suppress straight events: first breaks, guided waves and swell (Deighan 1997, sections 6.2 to 6.6).
 
-    Linear moveout flattens each velocity in turn, and what is then flat across the traces is moved back and
+    Linear moveout flattens each velocity in turn, and what is then flat across the traces is shifted back and
     subtracted. Spatial aliasing does no harm. Each side of a split spread is filtered by itself, and one of
     fewer than 4 traces is left alone. Apply statics first, and use gates where reflections run parallel.
     """
@@ -65,8 +65,10 @@ def linear_noise(
     spans = [gates] if isinstance(gates, tuple) else gates or []
     if len(speeds) > 1 and len(spans) not in (0, 1, len(speeds)):
         raise VolprocError(f"There are {len(spans)} gates for {len(speeds)} velocities. Give one, or one for each.")
-    own = [[span] for span in spans] if len(spans) == len(speeds) else [spans] * len(speeds)
-    lines = [(slowness(grid, speed), gate_weights(grid, span)) for speed, span in zip(speeds, own, strict=True)]
+    gates_by_event = [[span] for span in spans] if len(spans) == len(speeds) else [spans] * len(speeds)
+    lines = [
+        (slowness(grid, speed), gate_weights(grid, span)) for speed, span in zip(speeds, gates_by_event, strict=True)
+    ]
     is_robust = method == "robust"
 
     def noise_of(gather: Gather) -> np.ndarray:

@@ -15,9 +15,9 @@ from volproc.operators.common.checks import find_wavelet, require_offsets, requi
 from volproc.operators.common.gathers import NEEDS, shot_samples, slowness
 from volproc.operators.common.noise_output import Output, with_noise_output
 from volproc.operators.noise.options import SLOWEST, ConeEdges
-from volproc.operators.transforms.options import Along
+from volproc.operators.transforms.options import TransformDims
 
-Share = Annotated[float, Field(ge=0, le=1)]
+Attenuation = Annotated[float, Field(ge=0, le=1)]
 Zone = tuple[PositiveFloat, PositiveFloat] | tuple[PositiveFloat, PositiveFloat, float, float]
 
 
@@ -30,19 +30,19 @@ Zone = tuple[PositiveFloat, PositiveFloat] | tuple[PositiveFloat, PositiveFloat,
 def scale_filter(
     grid: Grid,
     attenuation: Annotated[
-        list[Share] | dict[PositiveInt, Share],
+        list[Attenuation] | dict[PositiveInt, Attenuation],
         "For each scale, from 0 (keep) to 1 (remove): a list from the finest on, or a mapping such as {4: 0.8, 6: 1}.",
     ],
     zones: Annotated[
         dict[PositiveInt, Zone] | None,
-        "For each scale that has one, a cone [slowest,fastest] in m/s, or one cut to times in ms: "
+        "For each scale that has one, a cone [slowest,fastest] in m/s, or a cone limited to times in ms: "
         "[slowest,fastest,first,last]. A scale with none is attenuated everywhere.",
     ] = None,
     *,
     velocities: Annotated[ConeEdges | None, "One cone for every scale that has no zone of its own."] = None,
     wavelet: Annotated[str, "One of PyWavelets' discrete wavelets, or bl3 or bl5."] = "db10",
     levels: Annotated[
-        int | None, "The scales before the last. By default 5, or one less than the highest named."
+        int | None, "The number of detail scales. By default 5, or one less than the highest scale named."
     ] = None,
     decimated: Annotated[bool, "Rebuild the scales from `dwt`, as published, which aliases."] = False,
     output: Output = "signal",
@@ -52,12 +52,12 @@ def scale_filter(
     The scales are those that `mra` draws. Scale 1 is the octave below Nyquist, and the last holds all that is
     coarser: by default, scale 6 and up. A zone fades out over one period of its scale.
     """
-    shares = dict(enumerate(attenuation, 1)) if isinstance(attenuation, list) else dict(attenuation)
-    along, bank, highest = Along.of(grid, None), find_wavelet(wavelet), max(shares, default=1)
+    attenuations = dict(enumerate(attenuation, 1)) if isinstance(attenuation, list) else dict(attenuation)
+    along, bank, highest = TransformDims.of(grid, None), find_wavelet(wavelet), max(attenuations, default=1)
     levels = along.levels(highest - 1 if levels is None and highest > 6 else levels)
-    if highest > levels + 1 or (zones or {}).keys() - shares.keys():
+    if highest > levels + 1 or (zones or {}).keys() - attenuations.keys():
         raise VolprocError(f"The scales run from 1 to {levels + 1}, and each that has a zone needs an attenuation.")
-    cones = {scale: zone for scale in shares if (zone := (zones or {}).get(scale, velocities))}
+    cones = {scale: zone for scale in attenuations if (zone := (zones or {}).get(scale, velocities))}
     for scale, zone in cones.items():
         require_time(grid)
         require_offsets(grid)
@@ -81,9 +81,9 @@ def scale_filter(
         for part in batches(*out.shape):
             scales = np.empty((levels + 1, *out[part].shape), np.float32)
             split(out[part], (-1,), bank, "symmetric", scales)
-            for scale, share in shares.items():
+            for scale, factor in attenuations.items():
                 zone = weights(scale, distance[part], shot[part]) if scale in cones else 1
-                out[part] -= np.float32(share) * zone * scales[scale - 1]
+                out[part] -= np.float32(factor) * zone * scales[scale - 1]
         return out.reshape(tile.samples.shape)
 
     return with_noise_output(output, grid, Step(kernel=kernel, footprint={grid.vertical: WHOLE}, needs=NEEDS))

@@ -12,7 +12,7 @@ from volproc.model.grid import Grid
 from volproc.operators.common.checks import find_wavelet, half_window, nyquist
 from volproc.operators.common.neighbours import Neighbours
 from volproc.operators.common.noise_output import Output, with_noise_output
-from volproc.operators.transforms.options import Along, footprint
+from volproc.operators.transforms.options import TransformDims, footprint
 
 
 @operator(
@@ -28,19 +28,19 @@ def semblance_filter(
         int | None, "The window's width along each lateral dimension: an odd number. By default 7, and 3 in a cube."
     ] = None,
     window: Annotated[
-        PositiveFloat, "The window's length in ms, or in m for depth. Coarse bands take longer ones."
+        PositiveFloat, "The window's length in ms, or in m for depth. Coarse bands use longer ones."
     ] = 40.0,
     method: Annotated[
         Literal["bands", "published"],
-        "`bands` weighs each undecimated band by its own semblance. `published` multiplies the data's coefficients "
-        "by those of one flat semblance, which changes the gain and all but erases the fine bands.",
+        "`bands` weights each undecimated band by its own semblance. `published` multiplies the data's coefficients "
+        "by those of one flat semblance, which changes the gain and almost erases the fine bands.",
     ] = "bands",
     *,
     steer: Annotated[bool, "Whether `bands` follows the local dip. Otherwise it weakens dipping events."] = True,
     mix: Annotated[
         float,
         Field(ge=0, le=1),
-        "At 0, `bands` only weighs each trace. At 1 it weighs the mean of its like neighbours.",
+        "At 0, `bands` only weights each trace. At 1 it weights the mean of the trace and its similar neighbours.",
     ] = 1.0,
     wavelet: Annotated[str, "One of PyWavelets' discrete wavelets, or bl3 or bl5."] = "bl3",
     levels: Annotated[int | None, "The number of octaves. By default down to 8 Hz, and 2 for `published`."] = None,
@@ -48,14 +48,17 @@ def semblance_filter(
 ) -> Step:
     """Suppress random noise by wavelets and semblance, in 2-D and 3-D (Iliescu and Margrave 2000).
 
-    What neighbouring traces share is kept at its amplitude. A neighbour that is much less alike than the
+    Signal that neighbouring traces share keeps its amplitude. A neighbour that is much less similar than the
     others is left out, so faults stay sharp. Only live traces count. Follow it with `whiten` for the
     published sequence.
     """
     near = Neighbours.of(grid, traces or (3 if len(grid.lateral) > 1 else 7))
-    usual = 2 if method == "published" else max(round(math.log2(nyquist(grid) / 8)), 2)
+    default_levels = 2 if method == "published" else max(round(math.log2(nyquist(grid) / 8)), 2)
     semblance = Semblance(
-        near.reach, half_window(grid, window), find_wavelet(wavelet), Along.of(grid, None).levels(levels, usual)
+        near.reach,
+        half_window(grid, window),
+        find_wavelet(wavelet),
+        TransformDims.of(grid, None).levels(levels, default_levels),
     )
     steering = near.steering(grid) if steer and method == "bands" else None
 

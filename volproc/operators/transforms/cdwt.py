@@ -5,15 +5,15 @@ import numpy as np
 from volproc.engine.declaration import operator
 from volproc.engine.step import Halo, Step
 from volproc.kernels.transforms.complex_wavelets import ComplexTransform, quadrants
-from volproc.kernels.transforms.decimated import letters
+from volproc.kernels.transforms.decimated import subband_codes
 from volproc.model.errors import VolprocError
 from volproc.model.grid import VERTICAL_UNITS, Arrays, Field, Grid
 from volproc.operators.common.checks import find_wavelet, frequency_unit
 from volproc.operators.transforms.invertible import Inverse, forward_step
-from volproc.operators.transforms.options import Along, Dims, Levels, Taps, footprint
+from volproc.operators.transforms.options import Dims, Levels, Taps, TransformDims, footprint
 
-# The middle of a low and a high band, as a share of the level's Nyquist.
-_MIDDLE = {"a": 0.25, "d": 0.75}
+# The centre of the low and the high band, as a fraction of the level's Nyquist.
+_BAND_CENTRE = {"a": 0.25, "d": 0.75}
 
 
 @operator(
@@ -28,7 +28,7 @@ def cdwt(
     grid: Grid,
     kind: Annotated[
         Literal["iterated", "preprojection"],
-        "`preprojection` removes negative frequencies once, and keeps the energy. `iterated` does so at each level, "
+        "`preprojection` removes negative frequencies once, and preserves energy. `iterated` does so at each level, "
         "and so tells directions apart at coarse scales too.",
     ] = "iterated",
     levels: Levels = None,
@@ -37,7 +37,7 @@ def cdwt(
     wavelet: Annotated[str, "One of PyWavelets' discrete wavelets, or bl3 or bl5."] = "sym4",
     taps: Taps = 15,
     real: Annotated[
-        bool, "Keep only the real parts of the iterated transform. They still show direction, and invert."
+        bool, "Keep only the real parts of the iterated transform. They still show direction, and can be inverted."
     ] = False,
 ) -> Step:
     """Complex wavelet transform, with 6 directions in 2-D and 28 in 3-D (van Spaendonck 2002).
@@ -47,11 +47,11 @@ def cdwt(
     their spacing, and the attributes `scale` and `band` (Hz).
 
     Along several dimensions the details have a `direction`, such as `ad+`: the subband as in `dwt`, then
-    the sign of the slope along each dimension but the last. `+` gets later along it. `slope_cdp` and the
-    like give each direction's central slope in ms a trace, and `frequency_1` and so on its central
+    the sign of the slope along each dimension but the last. `+` means later along it. `slope_cdp` and the
+    like give each direction's central slope in ms per trace, and `frequency_1` and so on its central
     frequency. The approximation has a `quadrant`. Beyond its ends the data is taken as zero.
     """
-    along = Along.of(grid, dims)
+    along = TransformDims.of(grid, dims)
     levels = along.levels(levels)
     if real and kind != "iterated":
         raise VolprocError("Only the iterated transform can be inverted from its real parts. Give kind=iterated.")
@@ -60,14 +60,14 @@ def cdwt(
     labels = _direction_labels(along, levels) if has_directions else {}
     outputs = {}
     for letter, level in [*(("d", level) for level in range(1, levels + 1)), ("a", levels)]:
-        own = {dim: f"{dim}_{level}" for dim in along.dims}
-        for dim, name in own.items():
+        level_dims = {dim: f"{dim}_{level}" for dim in along.dims}
+        for dim, name in level_dims.items():
             count = transform.lengths(grid.sizes[dim])[level]
             labels[name] = along.label(dim, name, transform.first_centre(level), 2**level, count)
         extra = ("direction" if letter == "d" else "quadrant",) * has_directions
         low, high = along.band(letter, level)
         attrs = {"scale": level + (letter == "a"), "band": [0.0 if has_directions else low, high]}
-        shape = (*extra, *(own.get(dim, dim) for dim in grid.dims))
+        shape = (*extra, *(level_dims.get(dim, dim) for dim in grid.dims))
         outputs[f"{letter}{level}"] = Field(shape, np.float32 if real else np.complex64, attrs)
 
     def compute(samples: np.ndarray) -> Arrays:
@@ -86,22 +86,24 @@ def cdwt(
     )
 
 
-def _direction_labels(along: Along, levels: int) -> dict[str, Field]:
+def _direction_labels(along: TransformDims, levels: int) -> dict[str, Field]:
     grid, (*others, last) = along.grid, along.dims
     signs = quadrants(len(along.dims))
     marks = ["".join("+" if sign > 0 else "-" for sign in each) for each in signs]
-    words = letters(len(along.dims))[1:]
+    codes = subband_codes(len(along.dims))[1:]
     labels = {
         "quadrant": Field.label("quadrant", marks),
-        "direction": Field.label("direction", [word + mark for word in words for mark in marks]),
+        "direction": Field.label("direction", [code + mark for code in codes for mark in marks]),
     }
     step, units = (grid.interval, VERTICAL_UNITS[last]) if last in VERTICAL_UNITS else (1.0, last)
-    for place, dim in enumerate(others):
-        slopes = [step * each[place] * _MIDDLE[word[place]] / _MIDDLE[word[-1]] for word in words for each in signs]
+    for axis, dim in enumerate(others):
+        slopes = [
+            step * each[axis] * _BAND_CENTRE[code[axis]] / _BAND_CENTRE[code[-1]] for code in codes for each in signs
+        ]
         labels[f"slope_{dim}"] = Field.label("direction", slopes, units=f"{units}/trace")
     for level in range(1, levels + 1) if last in VERTICAL_UNITS else ():
-        middles = [np.mean(along.band(word, level)) for word in words for _ in signs]
-        labels[f"frequency_{level}"] = Field.label("direction", middles, units=frequency_unit(grid))
+        centres = [np.mean(along.band(code, level)) for code in codes for _ in signs]
+        labels[f"frequency_{level}"] = Field.label("direction", centres, units=frequency_unit(grid))
     return labels
 
 

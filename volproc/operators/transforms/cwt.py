@@ -11,8 +11,8 @@ from volproc.model.grid import Field, Grid
 from volproc.operators.common.checks import frequency_unit, nyquist, require_frequency
 from volproc.operators.transforms.options import require_new
 
-_MOST_FREQUENCIES = 1000
-_USUAL_OCTAVES, _PER_OCTAVE = 5, 8
+_MAX_FREQUENCIES = 1000
+_DEFAULT_OCTAVES, _PER_OCTAVE = 5, 8
 
 
 @operator(examples=[("shots", "cwt frequencies=[10,20,40]"), ("line", "cwt frequencies=30 wavelet=ricker")])
@@ -25,14 +25,14 @@ def cwt(
     wavelet: Annotated[Literal["morlet", "ricker"], "Morlet's is complex, and Ricker's is real."] = "morlet",
     *,
     omega: Annotated[
-        float, Interval(ge=2, le=100), "Morlet's width in radians. More is sharper in frequency, and less in time."
+        float, Interval(ge=2, le=100), "Morlet's width in radians. Wider resolves frequency better, and time worse."
     ] = 6.0,
 ) -> Step:
     """Continuous wavelet transform along the vertical axis (Morlet et al. 1982).
 
-    Adds `frequency`. The wavelets have no phase shift, and a tone at a wavelet's own frequency keeps its
-    amplitude: with Morlet's, the magnitude is the tone's envelope. Beyond its ends a trace is taken as
-    zero, and traces that are not live are NaN.
+    Adds `frequency`. The wavelets have no phase shift, and a sinusoid at a wavelet's own frequency keeps its
+    amplitude: with Morlet's, the magnitude is its envelope. Beyond its ends a trace is taken as zero, and
+    dead traces are NaN.
     """
     return transform_step(grid, frequencies, wavelet, omega)
 
@@ -41,12 +41,12 @@ def transform_step(grid: Grid, frequencies: float | list[float] | None, wavelet:
     require_new(grid, "frequency")
     count, top = grid.sizes[grid.vertical], nyquist(grid)
     if frequencies is None:
-        usual = 0.8 * top * 2.0 ** (np.arange(-_USUAL_OCTAVES * _PER_OCTAVE, 1) / _PER_OCTAVE)
-        frequencies = usual[usual >= min(2 * top / count, usual[-1])].tolist()
+        defaults = 0.8 * top * 2.0 ** (np.arange(-_DEFAULT_OCTAVES * _PER_OCTAVE, 1) / _PER_OCTAVE)
+        frequencies = defaults[defaults >= min(2 * top / count, defaults[-1])].tolist()
     wanted = np.atleast_1d(frequencies)
-    if not 1 <= len(wanted) == len(set(wanted)) <= _MOST_FREQUENCIES:
+    if not 1 <= len(wanted) == len(set(wanted)) <= _MAX_FREQUENCIES:
         raise VolprocError(
-            f"Give 1 to {_MOST_FREQUENCIES:,} different frequencies. There are {len(wanted):,}, or repeats."
+            f"Give 1 to {_MAX_FREQUENCIES:,} different frequencies. There are {len(wanted):,}, or repeats."
         )
     for frequency in wanted:
         require_frequency(grid, "The frequency ", frequency)

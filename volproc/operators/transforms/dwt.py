@@ -6,7 +6,7 @@ from volproc.kernels.transforms import decimated
 from volproc.model.grid import Arrays, Field, Grid
 from volproc.operators.common.checks import find_wavelet
 from volproc.operators.transforms.invertible import Inverse, forward_step
-from volproc.operators.transforms.options import Along, Dims, EdgeMode, Levels, WaveletName, footprint
+from volproc.operators.transforms.options import Dims, EdgeMode, Levels, TransformDims, WaveletName, footprint
 
 
 @operator(
@@ -27,13 +27,13 @@ def dwt(
     the data's axes: `ad2` is smooth along the first and detail along the second. Each has dimensions of
     its own, labelled with the time or position on which its coefficients are centred, and the attributes
     `scale`, `band` (Hz) and `direction`. The values are those of PyWavelets' `wavedecn`. With the mode
-    `zero`, an orthogonal wavelet keeps the energy at any length.
+    `zero`, an orthogonal wavelet preserves energy at any length.
     """
-    along = Along.of(grid, dims)
+    along = TransformDims.of(grid, dims)
     wavelet, levels = along.wavelet(wavelet), along.levels(levels)
     bank, bands = find_wavelet(wavelet), decimated.subbands(len(along.dims), levels)
     lengths = {dim: decimated.level_lengths(grid.sizes[dim], bank, levels, mode) for dim in along.dims}
-    channels = sorted({(letter, level) for word, level in bands for letter in word})
+    channels = sorted({(letter, level) for code, level in bands for letter in code})
     centres = decimated.first_centres(bank, ["a" * (level - 1) + letter for letter, level in channels], mode)
     labels = {
         (name := f"{dim}_{letter}{level}"): along.label(dim, name, centre, 2**level, lengths[dim][level])
@@ -41,14 +41,14 @@ def dwt(
         for (letter, level), centre in zip(channels, centres, strict=True)
     }
     outputs = {}
-    for word, level in bands:
-        own = {dim: f"{dim}_{letter}{level}" for dim, letter in zip(along.dims, word, strict=True)}
+    for code, level in bands:
+        band_dims = {dim: f"{dim}_{letter}{level}" for dim, letter in zip(along.dims, code, strict=True)}
         attrs = {
-            "scale": level + ("d" not in word),
-            "band": along.band(word, level),
-            "direction": along.direction(word),
+            "scale": level + ("d" not in code),
+            "band": along.band(code, level),
+            "direction": along.direction(code),
         }
-        outputs[f"{word}{level}"] = Field(tuple(own.get(dim, dim) for dim in grid.dims), attrs=attrs)
+        outputs[f"{code}{level}"] = Field(tuple(band_dims.get(dim, dim) for dim in grid.dims), attrs=attrs)
     reach = decimated.reach(bank, levels)
     return forward_step(
         "dwt",
@@ -59,7 +59,7 @@ def dwt(
         footprint(along.dims, Halo(reach, reach if mode == "symmetric" else 0, 2**levels), mode),
         scratch=1.5 * along.is_lateral,
         options={"wavelet": wavelet, "levels": levels, "mode": mode},
-        witness=f"a{levels}",
+        nan_probe=f"a{levels}",
     )
 
 
@@ -73,7 +73,7 @@ def dwt(
 def idwt(grid: Grid) -> Step:
     """Inverse of `dwt`.
 
-    Coefficients that are NaN count as zero. After a lateral transform, traces that were not live are NaN.
+    Coefficients that are NaN count as zero. After a lateral transform, dead traces are NaN.
     """
     inverse = Inverse.of(grid, "dwt")
     bank, levels, mode = find_wavelet(inverse["wavelet"]), inverse["levels"], inverse["mode"]
@@ -81,12 +81,12 @@ def idwt(grid: Grid) -> Step:
     def compute(bands: Arrays, counts: list[int]) -> np.ndarray:
         return decimated.reconstruct(bands, inverse.axes, bank, levels, mode, counts)
 
-    names = [f"{word}{level}" for word, level in decimated.subbands(len(inverse.axes), levels)]
+    names = [f"{code}{level}" for code, level in decimated.subbands(len(inverse.axes), levels)]
     halo = Halo(0, decimated.reach(bank, levels), 2**levels)
     return inverse.step(
         names,
         compute,
         footprint(inverse["dims"], halo, mode),
         scratch=2.0 * (inverse.axes != (-1,)),
-        attempt=lambda bands, count: decimated.reconstruct_rows(bands, bank, levels, mode, count),
+        fast_path=lambda bands, count: decimated.reconstruct_rows(bands, bank, levels, mode, count),
     )

@@ -1,4 +1,4 @@
-"""What every transform with an inverse does: it notes how to undo it, and carries gaps through."""
+"""Shared by the invertible transforms: recording the parameters for the inverse, and handling missing samples."""
 
 from __future__ import annotations
 
@@ -11,28 +11,31 @@ import numpy as np
 
 from volproc.engine.step import Halo, Step, Whole
 from volproc.engine.tile import Tile, gaps
-from volproc.kernels.simd.rows import by_batches
+from volproc.kernels.simd.rows import apply_in_batches
 from volproc.model.errors import VolprocError
 from volproc.model.grid import VERTICAL_UNITS, Arrays, Field, Grid
-from volproc.operators.transforms.options import Along, require_new
+from volproc.operators.transforms.options import TransformDims, require_new
 
 RECORD = "transform"
 MASK = "transformed_traces"
-"""After a lateral transform, which traces were live. Coefficients mix traces, and so cannot show it."""
+"""The coordinate that records which traces were live before a lateral transform, which mixes traces."""
 
 
 def forward_step(
     name: str,
-    along: Along,
+    along: TransformDims,
     compute: Callable[[np.ndarray], Mapping[str, np.ndarray]],
     outputs: Mapping[str, Field],
     labels: Mapping[str, Field],
     footprint: Mapping[str, Halo | Whole],
     scratch: float,
     options: Mapping[str, Any],
-    witness: str | None = None,
+    nan_probe: str | None = None,
 ) -> Step:
-    """`witness` names a small output that every sample reaches, which spares a search of the input for gaps."""
+    """Build the step of a forward transform, with a record of how to invert it.
+
+    `nan_probe` names a small output that depends on every sample. If it is finite, the input needs no search for gaps.
+    """
     grid, main = along.grid, along.grid.fields[along.grid.main]
     if RECORD in grid.attrs or RECORD in main.attrs:
         raise VolprocError(f"The data is already a transform. Invert it first, or delete its attribute `{RECORD}`.")
@@ -49,10 +52,11 @@ def forward_step(
         "sizes": {dim: grid.sizes[dim] for dim in along.dims} | sizes,
         "added": [*labels, *(key for key, item in outputs.items() if item.is_coord)],
     }
-    noted = {RECORD: json.dumps(record)}
-    # The note is on each array too, so that one taken out of the Dataset can still be inverted.
+    record_attrs = {RECORD: json.dumps(record)}
+    # The record is on each array too, so that one taken out of the Dataset can still be inverted.
     outputs = {
-        key: item if item.is_coord else replace(item, attrs={**item.attrs, **noted}) for key, item in outputs.items()
+        key: item if item.is_coord else replace(item, attrs={**item.attrs, **record_attrs})
+        for key, item in outputs.items()
     }
     mask = {MASK: Field(grid.trace_dims, bool, is_coord=True)} if along.is_lateral else {}
     # A dimension with no labels would vanish with the samples.
@@ -62,14 +66,14 @@ def forward_step(
         if along.is_lateral:
             return {**compute(tile.samples), MASK: tile.live}
         raw = np.ascontiguousarray(tile[grid.main], np.float32)
-        if witness and gaps((results := compute(raw))[witness]) is None:
+        if nan_probe and gaps((results := compute(raw))[nan_probe]) is None:
             return results
-        samples, absent = _finite(raw)
+        samples, missing = _zero_gaps(raw)
         results = compute(samples)
-        for key, item in outputs.items() if absent is not None else ():
+        for key, item in outputs.items() if missing is not None else ():
             if not item.is_coord:
-                spread = tuple(slice(None) if dim in grid.trace_dims else None for dim in item.dims)
-                np.copyto(results[key], np.nan, where=absent.all(axis=-1)[spread])  # type: ignore[union-attr,index]
+                broadcast = tuple(slice(None) if dim in grid.trace_dims else None for dim in item.dims)
+                np.copyto(results[key], np.nan, where=missing.all(axis=-1)[broadcast])  # type: ignore[union-attr,index]
         return results
 
     return Step(
@@ -78,29 +82,29 @@ def forward_step(
         kind="transform",
         outputs={**outputs, **mask},
         labels={**numbered, **labels},
-        attrs=noted,
+        attrs=record_attrs,
         scratch=scratch,
     )
 
 
-def _finite(values: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-    """The values with zeros in their gaps, and where those were."""
+def _zero_gaps(values: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    """The values with their gaps set to zero, and a mask of the gaps, or None if there are none."""
     missing = gaps(values)
     return (values, None) if missing is None else (np.where(missing, values.dtype.type(0), values), missing)
 
 
 @dataclass(frozen=True)
 class Inverse:
-    """The note that a forward transform left, checked against what the data holds now."""
+    """The record that a forward transform left, checked against what the data holds now."""
 
     grid: Grid
     record: Mapping[str, Any]
 
     @classmethod
     def of(cls, grid: Grid, name: str) -> Inverse:
-        notes = [grid.attrs.get(RECORD), *(grid.fields[key].attrs.get(RECORD) for key in grid.data_names)]
+        records = [grid.attrs.get(RECORD), *(grid.fields[key].attrs.get(RECORD) for key in grid.data_names)]
         try:
-            record = json.loads(next(note for note in notes if note))
+            record = json.loads(next(stored for stored in records if stored))
             found = record["name"]
         except (StopIteration, ValueError, TypeError, KeyError):
             raise VolprocError(
@@ -110,7 +114,7 @@ class Inverse:
         if found != name:
             raise VolprocError(f"The data is the result of `{found}`, not of `{name}`. Use that transform's inverse.")
         for dim, size in record["sizes"].items():
-            # An array on its own has no vertical axis left, and the note restores it.
+            # An array taken out of the Dataset has lost its vertical axis, which the record restores.
             if grid.sizes.get(dim, size if dim in VERTICAL_UNITS else 0) != size and dim not in record.get("free", ()):
                 raise VolprocError(
                     f"`{dim}` has {grid.sizes.get(dim, 'no')} items, where `{name}` gave {size}. Pass all of its "
@@ -123,7 +127,7 @@ class Inverse:
 
     @property
     def dims(self) -> tuple[str, ...]:
-        """Of the result. The user may have selected along those that were not transformed."""
+        """The result's dimensions. The user may have dropped untransformed ones by selecting along them."""
         return tuple(dim for dim in self["order"] if dim in self.grid.sizes or dim in self["dims"])
 
     @property
@@ -135,7 +139,7 @@ class Inverse:
         if self.axes != (-1,):
             return function(*arrays)
         out = np.empty((*arrays[0].shape[1:-1], counts[0]), np.float32)
-        by_batches(lambda part, *parts: np.copyto(part, function(*parts)), self.axes, out, *arrays)
+        apply_in_batches(lambda part, *parts: np.copyto(part, function(*parts)), self.axes, out, *arrays)
         return out
 
     def step(
@@ -145,11 +149,11 @@ class Inverse:
         footprint: Mapping[str, Halo | Whole],
         scratch: float,
         needs: tuple[str, ...] = (),
-        attempt: Callable[[Arrays, int], tuple[np.ndarray, bool]] | None = None,
+        fast_path: Callable[[Arrays, int], tuple[np.ndarray, bool]] | None = None,
     ) -> Step:
         """`compute` takes the coefficients, with NaN as zero, and the length of each transformed axis.
 
-        Along the vertical alone, `attempt` is tried first on the coefficients as they are. It says if all were finite.
+        For a vertical transform, `fast_path` is tried first on the raw coefficients, and reports if all were finite.
         """
         grid, dims = self.grid, self.dims
         for name in (*names, *needs):
@@ -162,23 +166,25 @@ class Inverse:
         def kernel(tile: Tile) -> np.ndarray:
             spans = [tile.span(dim) if dim in grid.sizes else slice(0, self["sizes"][dim]) for dim in self["dims"]]
             counts = [span.stop - span.start for span in spans]
-            if attempt and not is_lateral:
-                result, is_finite = attempt({name: tile[name] for name in names}, counts[0])
+            if fast_path and not is_lateral:
+                result, is_finite = fast_path({name: tile[name] for name in names}, counts[0])
                 if is_finite:
                     return result
             arrays = {name: tile[name] for name in needs}
-            empty: Any = True
+            dead: Any = True
             for name in names:
-                single = np.complex64 if np.iscomplexobj(tile[name]) else np.float32
-                arrays[name], missing = _finite(np.ascontiguousarray(tile[name], single))
-                if name in grid.data_names and not is_lateral and empty is not False:
-                    own = tuple(i for i, dim in enumerate(grid.ordered(grid.fields[name].dims)) if dim not in dims[:-1])
-                    empty = missing is not None and empty & missing.all(axis=own)
+                dtype = np.complex64 if np.iscomplexobj(tile[name]) else np.float32
+                arrays[name], missing = _zero_gaps(np.ascontiguousarray(tile[name], dtype))
+                if name in grid.data_names and not is_lateral and dead is not False:
+                    coefficient_axes = tuple(
+                        i for i, dim in enumerate(grid.ordered(grid.fields[name].dims)) if dim not in dims[:-1]
+                    )
+                    dead = missing is not None and dead & missing.all(axis=coefficient_axes)
             result = compute(arrays, counts)
             if is_lateral:
-                empty = MASK in grid.fields and tile[MASK] != 1
-            if np.any(empty):
-                result[empty] = np.nan
+                dead = MASK in grid.fields and tile[MASK] != 1
+            if np.any(dead):
+                result[dead] = np.nan
             return result
 
         start, interval = self["axis"]

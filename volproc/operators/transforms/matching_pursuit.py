@@ -14,10 +14,10 @@ from volproc.model.errors import VolprocError
 from volproc.model.grid import VERTICAL_UNITS, Arrays, Field, Grid
 from volproc.operators.common.checks import half_window, require_frequency
 from volproc.operators.transforms.invertible import Inverse, forward_step
-from volproc.operators.transforms.options import Along
+from volproc.operators.transforms.options import TransformDims
 
-_USUAL_ATOMS = 50
-_USUAL_LENGTH = 160.0
+_DEFAULT_ATOMS = 50
+_DEFAULT_LENGTH_MS = 160.0
 
 
 @operator(
@@ -30,11 +30,11 @@ _USUAL_LENGTH = 160.0
 def matching_pursuit(
     grid: Grid,
     atoms: Annotated[
-        int | None, "The most atoms in a trace. By default 50 or, with `residual`, half its samples."
+        int | None, "The maximum number of atoms per trace. By default 50 or, with `residual`, half its samples."
     ] = None,
     *,
     residual: Annotated[
-        Annotated[float, Interval(gt=0, lt=1)] | None, "Stop when this share of a trace's RMS is left, as in 0.1."
+        Annotated[float, Interval(gt=0, lt=1)] | None, "Stop when this fraction of a trace's RMS is left, as in 0.1."
     ] = None,
     wavelet: Annotated[
         Literal["burg", "ricker"] | list[float],
@@ -44,7 +44,9 @@ def matching_pursuit(
     frequency: Annotated[
         float | None, "The Ricker wavelet's peak in Hz. By default it is fitted to each trace."
     ] = None,
-    length: Annotated[PositiveFloat | None, "Of a Burg or Ricker wavelet, in ms. By default 160, or 3 periods."] = None,
+    length: Annotated[
+        PositiveFloat | None, "The length of a Burg or Ricker wavelet, in ms. By default 160, or 3 periods."
+    ] = None,
     order: Annotated[
         Annotated[int, Interval(ge=1, le=200)] | None,
         "The order of Burg's spectrum. By default, half the wavelet's samples.",
@@ -53,14 +55,14 @@ def matching_pursuit(
     """Describe each trace by a few shifted wavelets, the strongest first (Mallat and Zhang 1993; Liu 1999).
 
     Gives a sparse Dataset: `position` (ms) and `weight` for each `atom` of each trace, the `waveform` that
-    they multiply, and the `residual` share of each trace's RMS. Burg and Ricker wavelets peak at 1, so a
-    weight is an event's amplitude. Atoms lie on samples, and those not needed have the weight 0.
+    they multiply, and the `residual` fraction of each trace's RMS. Burg and Ricker wavelets peak at 1, so a
+    weight is an event's amplitude. Atoms lie on samples, and unused ones have a weight of 0.
     """
-    along, vertical = Along.of(grid, None), grid.vertical
+    along, vertical = TransformDims.of(grid, None), grid.vertical
     count, unit, across = grid.sizes[vertical], VERTICAL_UNITS[vertical], grid.trace_dims
     if atoms is not None and not 1 <= atoms <= 4 * count:
         raise VolprocError(f"atoms={atoms} does not suit traces of {count:,} samples. Give 1 to {4 * count:,}.")
-    atoms = atoms or (max(count // 2, 1) if residual else _USUAL_ATOMS)
+    atoms = atoms or (max(count // 2, 1) if residual else _DEFAULT_ATOMS)
     half, shared = _wavelet(grid, wavelet, frequency, length)
     labels = {
         "atom": Field.label("atom", np.arange(atoms)),
@@ -85,8 +87,8 @@ def matching_pursuit(
                 waveforms[part] = pursuit.burg_wavelets(rows[part], order or min(half, 200), half)
             else:
                 waveforms[part] = continuous.ricker(pursuit.ricker_frequencies(rows[part]), half)
-        places, weights, left = pursuit.pursue(rows, waveforms, atoms, residual or 0.0)
-        found = {"weight": weights, "position": times[places], "residual": left, "waveform": waveforms}
+        indices, weights, residual_fraction = pursuit.pursue(rows, waveforms, atoms, residual or 0.0)
+        found = {"weight": weights, "position": times[indices], "residual": residual_fraction, "waveform": waveforms}
         return {name: found[name].reshape(samples.shape[:-1] + found[name].shape[1:]) for name in outputs}
 
     options = {"free": ["atom"]}
@@ -98,7 +100,7 @@ def matching_pursuit(
 def _wavelet(
     grid: Grid, wavelet: str | list[float], frequency: float | None, length: float | None
 ) -> tuple[int, np.ndarray | None]:
-    """The samples on each side of a wavelet's centre, and the wavelet if all traces share it."""
+    """The wavelet's half-length in samples, and the wavelet itself if all traces share it."""
     count = grid.sizes[grid.vertical]
     if frequency is not None and wavelet != "ricker":
         raise VolprocError("`frequency` is the peak of a Ricker wavelet. Add wavelet=ricker, or leave it out.")
@@ -107,7 +109,7 @@ def _wavelet(
             raise VolprocError(f"The wavelet is all zeros, or too long. Give 1 to {2 * count:,} samples.")
         return len(wavelet) // 2, np.pad(np.array(wavelet, np.float32), (0, 1 - len(wavelet) % 2))
     if frequency is None:
-        return half_window(grid, length or max(_USUAL_LENGTH, 16 * grid.interval)), None
+        return half_window(grid, length or max(_DEFAULT_LENGTH_MS, 16 * grid.interval)), None
     require_frequency(grid, "frequency=", frequency)
     cycles = frequency * grid.interval / 1000
     half = half_window(grid, length) if length else min(math.ceil(1.5 / cycles), count)
@@ -130,14 +132,14 @@ def synthesize(grid: Grid) -> Step:
 
     def rows(name: str, values: np.ndarray) -> np.ndarray:
         dims = grid.ordered(grid.fields[name].dims)
-        own = next((dims.index(dim) for dim in ("atom", "lag") if dim in dims), None)
-        moved = values[..., None] if own is None else np.moveaxis(values, own, -1)
+        axis = next((dims.index(dim) for dim in ("atom", "lag") if dim in dims), None)
+        moved = values[..., None] if axis is None else np.moveaxis(values, axis, -1)
         return moved.reshape(-1, moved.shape[-1])
 
     def compute(arrays: Arrays, counts: list[int]) -> np.ndarray:
         weights, positions, waveforms = (rows(name, arrays[name]) for name in ("weight", "position", "waveform"))
-        places = np.rint((positions.astype(np.float64) - start) / interval).clip(-(2**40), 2**40)
-        traces = pursuit.synthesize(places, weights, np.nan_to_num(waveforms), counts[0])
+        indices = np.rint((positions.astype(np.float64) - start) / interval).clip(-(2**40), 2**40)
+        traces = pursuit.synthesize(indices, weights, np.nan_to_num(waveforms), counts[0])
         dims = grid.ordered(grid.fields["weight"].dims)
         return traces.reshape(*(n for dim, n in zip(dims, arrays["weight"].shape, strict=True) if dim != "atom"), -1)
 

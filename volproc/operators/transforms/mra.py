@@ -5,16 +5,16 @@ import numpy as np
 from volproc.engine.declaration import operator
 from volproc.engine.step import Halo, Step
 from volproc.engine.tile import Tile
-from volproc.kernels.simd.rows import by_batches
+from volproc.kernels.simd.rows import apply_in_batches
 from volproc.kernels.transforms import undecimated
 from volproc.kernels.transforms.decimated import reach
 from volproc.model.grid import Field, Grid
 from volproc.operators.common.checks import find_wavelet
 from volproc.operators.transforms.options import (
-    Along,
     Dims,
     EdgeMode,
     Levels,
+    TransformDims,
     WaveletName,
     band_labels,
     footprint,
@@ -40,12 +40,12 @@ def mra(
 ) -> Step:
     """Multiresolution analysis: split the data into scales that add up to it (Mallat 1989).
 
-    Adds `scale`: 1 is the finest, and the last is the smooth rest. The inverse is `.sum("scale")`. Each
+    Adds `scale`: 1 is the finest, and the last is the smooth remainder. The inverse is `.sum("scale")`. Each
     scale has the data's labels and no phase shift, and `low` and `high` give its band in Hz. Along
     several dimensions a scale holds all directions, so any of them may put a low frequency in it.
-    Traces that are not live are NaN.
+    Dead traces are NaN.
     """
-    along = Along.of(grid, dims)
+    along = TransformDims.of(grid, dims)
     bank, levels = find_wavelet(along.wavelet(wavelet)), along.levels(levels)
     bands = [*(along.band("d", level) for level in range(1, levels + 1)), along.band("a", levels)]
     bands = [[0.0, high] for _, high in bands] if along.is_lateral else bands
@@ -55,7 +55,9 @@ def mra(
 
     def kernel(tile: Tile) -> np.ndarray:
         out = np.empty((levels + 1, *tile.samples.shape), np.float32)
-        by_batches(lambda samples, part: split(samples, along.axes, bank, mode, part), along.axes, tile.samples, out)
+        apply_in_batches(
+            lambda samples, part: split(samples, along.axes, bank, mode, part), along.axes, tile.samples, out
+        )
         return out
 
     return Step(

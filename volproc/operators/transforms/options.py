@@ -30,24 +30,26 @@ EdgeMode = Annotated[
 ]
 
 
-def _half_band(taps: int) -> int:
+def _check_half_band(taps: int) -> int:
     if taps % 4 != 3 or not 3 <= taps <= 151:
         raise ValueError("It must be one of 3, 7, 11, 15 and so on, up to 151")
     return taps
 
 
-Taps = Annotated[int, AfterValidator(_half_band), "The length of the maxflat half-band filter: 7, 11, 15 and so on."]
+Taps = Annotated[
+    int, AfterValidator(_check_half_band), "The length of the maxflat half-band filter: 7, 11, 15 and so on."
+]
 
 
 @dataclass(frozen=True)
-class Along:
+class TransformDims:
     """The dimensions that a transform runs along, in the order of the samples' axes."""
 
     grid: Grid
     dims: tuple[str, ...]
 
     @classmethod
-    def of(cls, grid: Grid, dims: str | Sequence[str] | None) -> Along:
+    def of(cls, grid: Grid, dims: str | Sequence[str] | None) -> TransformDims:
         named = [grid.vertical] if dims is None else dims.split(",") if isinstance(dims, str) else list(dims)
         for dim in named:
             if dim not in grid.dims:
@@ -68,46 +70,48 @@ class Along:
     def wavelet(self, name: str | None) -> str:
         return name or ("sym4" if self.is_lateral else "bl3")
 
-    def levels(self, asked: int | None, usual: int = 5, highest: int = 30) -> int:
+    def levels(self, requested: int | None, default: int = 5, highest: int = 30) -> int:
         shortest = min(self.dims, key=self.grid.sizes.__getitem__)
         size = self.grid.sizes[shortest]
-        most = min(max(size.bit_length() - 1, 1), highest)
-        if asked is not None and not 1 <= asked <= most:
-            raise VolprocError(f"levels={asked} does not suit the {size:,} items along `{shortest}`. Give 1 to {most}.")
-        return asked or min(3 if self.is_lateral else usual, most)
+        limit = min(max(size.bit_length() - 1, 1), highest)
+        if requested is not None and not 1 <= requested <= limit:
+            raise VolprocError(
+                f"levels={requested} does not suit the {size:,} items along `{shortest}`. Give 1 to {limit}."
+            )
+        return requested or min(3 if self.is_lateral else default, limit)
 
     def label(self, dim: str, name: str, first: float, step: int, count: int) -> Field:
-        """For coefficients that are centred on the items `first`, `first + step` and so on of a dimension."""
-        places = first + step * np.arange(count)
+        """Labels for coefficients centred on the indices `first`, `first + step` and so on of a dimension."""
+        positions = first + step * np.arange(count)
         attrs: dict[str, Any] = {}
         item = self.grid.fields.get(dim)
         if dim in VERTICAL_UNITS:
-            places, attrs = self.grid.times[0] + self.grid.interval * places, {"units": VERTICAL_UNITS[dim]}
+            positions, attrs = self.grid.times[0] + self.grid.interval * positions, {"units": VERTICAL_UNITS[dim]}
         elif item is not None and np.dtype(item.dtype).kind in "iuf":
             labels, attrs = self.grid.held(dim).astype(np.float64), dict(item.attrs)
-            # Coefficients reach past the ends, where the labels go on at their mean step.
+            # Coefficients reach past the ends, so extrapolate the labels at their mean step.
             mean = (labels[-1] - labels[0]) / (len(labels) - 1) if len(labels) > 1 else 1.0
-            beyond = places - places.clip(0, len(labels) - 1)
-            places = np.interp(places, np.arange(len(labels)), labels) + mean * beyond
+            beyond = positions - positions.clip(0, len(labels) - 1)
+            positions = np.interp(positions, np.arange(len(labels)), labels) + mean * beyond
         ends: Any = [0, self.grid.sizes[dim] - 1]
         ends = self.grid.held(dim)[ends] if item is not None and np.dtype(item.dtype).kind in "iuf" else ends
         attrs["data_range"] = [float(min(ends)), float(max(ends))]
-        return Field.decimated(name, places.round(6), dim, step, **attrs)
+        return Field.decimated(name, positions.round(6), dim, step, **attrs)
 
-    def band(self, word: str, level: int) -> list[float]:
-        """A subband's vertical frequencies. Where the vertical is not transformed, that is all of them."""
+    def band(self, code: str, level: int) -> list[float]:
+        """A subband's range of vertical frequencies: zero to Nyquist if the vertical axis is not transformed."""
         top = nyquist(self.grid)
         if self.axes[-1] != -1:
             return [0.0, top]
-        return [top / 2**level, top / 2 ** (level - 1)] if word[-1] == "d" else [0.0, top / 2**level]
+        return [top / 2**level, top / 2 ** (level - 1)] if code[-1] == "d" else [0.0, top / 2**level]
 
-    def direction(self, word: str) -> str:
+    def direction(self, code: str) -> str:
         """The dimensions along which a real subband changes quickly."""
-        return " ".join(dim for dim, letter in zip(self.dims, word, strict=True) if letter == "d") or "none"
+        return " ".join(dim for dim, letter in zip(self.dims, code, strict=True) if letter == "d") or "none"
 
 
 def footprint(dims: Sequence[str], halo: Halo, mode: str = "zero") -> dict[str, Halo | Whole]:
-    """Traces are short and a wavelet's support is long, so only lateral dimensions are worth a halo."""
+    """A halo on lateral dimensions. The vertical is read whole, since a wavelet spans much of a trace."""
     return {dim: WHOLE if dim in VERTICAL_UNITS or mode == "periodization" else halo for dim in dims}
 
 

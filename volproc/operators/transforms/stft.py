@@ -7,12 +7,12 @@ from pydantic import PositiveFloat
 
 from volproc.engine.declaration import operator
 from volproc.engine.step import WHOLE, Step
-from volproc.kernels.simd.rows import by_batches
+from volproc.kernels.simd.rows import apply_in_batches
 from volproc.model.errors import VolprocError
 from volproc.model.grid import VERTICAL_UNITS, Arrays, Field, Grid
 from volproc.operators.common.checks import frequency_unit, half_window
 from volproc.operators.transforms.invertible import Inverse, forward_step
-from volproc.operators.transforms.options import Along
+from volproc.operators.transforms.options import TransformDims
 
 if TYPE_CHECKING:
     from scipy.signal import ShortTimeFFT
@@ -25,15 +25,15 @@ def stft(
         PositiveFloat | None, "The window's length in ms, or in m for depth. By default, 64 samples."
     ] = None,
     step: Annotated[
-        PositiveFloat | None, "From one window to the next: at most half of one. By default, a quarter."
+        PositiveFloat | None, "The shift between windows: at most half a window. By default, a quarter."
     ] = None,
 ) -> Step:
     """Short-time Fourier transform along the vertical axis, with a Hann window.
 
     Adds `frequency`, and replaces the vertical axis with the windows' centres. Phase is measured at the
-    centre, and a tone of amplitude A has the magnitude A / 2. Beyond its ends a trace is taken as zero.
+    centre, and a sinusoid of amplitude A has the magnitude A / 2. Beyond its ends a trace is taken as zero.
     """
-    along, count = Along.of(grid, None), grid.sizes[grid.vertical]
+    along, count = TransformDims.of(grid, None), grid.sizes[grid.vertical]
     half = min(32, count) if window is None else half_window(grid, window)
     hop = max(half // 2, 1) if step is None else round(step / grid.interval)
     if not 1 <= hop <= half:
@@ -50,7 +50,7 @@ def stft(
 
     def compute(samples: np.ndarray) -> Arrays:
         out = np.empty((half + 1, *samples.shape[:-1], frames), np.complex64)
-        by_batches(lambda rows, part: np.copyto(part, fourier.stft(rows).swapaxes(0, 1)), (-1,), samples, out)
+        apply_in_batches(lambda rows, part: np.copyto(part, fourier.stft(rows).swapaxes(0, 1)), (-1,), samples, out)
         return {"stft": out}
 
     outputs = {"stft": Field(("frequency", *grid.trace_dims, name), np.complex64)}

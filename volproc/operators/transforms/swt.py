@@ -6,13 +6,13 @@ import numpy as np
 from volproc.engine.declaration import operator
 from volproc.engine.step import Halo, Step
 from volproc.kernels.filters.edges import Mode
-from volproc.kernels.simd.rows import by_batches
+from volproc.kernels.simd.rows import apply_in_batches
 from volproc.kernels.transforms.decimated import subbands
 from volproc.kernels.transforms.undecimated import Stationary
 from volproc.model.grid import VERTICAL_UNITS, Arrays, Field, Grid
 from volproc.operators.common.checks import find_wavelet
 from volproc.operators.transforms.invertible import Inverse, forward_step
-from volproc.operators.transforms.options import Along, Dims, Levels, WaveletName, band_labels, footprint
+from volproc.operators.transforms.options import Dims, Levels, TransformDims, WaveletName, band_labels, footprint
 
 
 @operator(
@@ -39,18 +39,18 @@ def swt(
     Along one dimension it adds `scale`: 1 is the finest detail, and the last is the approximation. Along
     several it adds `subband`, with the names that `dwt` uses and a `scale` and `direction` for each.
     `low` and `high` give each band in Hz. The values are those of PyWavelets' `swt` with `norm=True`,
-    moved to the time of what they respond to. An orthogonal wavelet keeps the energy. Any length works.
+    shifted to undo the filters' delays. An orthogonal wavelet preserves energy. Any length works.
     """
-    along = Along.of(grid, dims)
+    along = TransformDims.of(grid, dims)
     wavelet, levels = along.wavelet(wavelet), along.levels(levels)
     transform = _transform(wavelet, levels, along.dims, along.axes, mode)
     bands = subbands(len(along.dims), levels)
-    scales = [level + ("d" not in word) for word, level in bands]
+    scales = [level + ("d" not in code) for code, level in bands]
     extra = "scale" if len(along.dims) == 1 else "subband"
     labels = {"scale": Field.label(extra, scales), **band_labels(grid, extra, [along.band(*band) for band in bands])}
     if extra == "subband":
-        labels[extra] = Field.label(extra, [f"{word}{level}" for word, level in bands])
-        labels["direction"] = Field.label(extra, [along.direction(word) for word, _ in bands])
+        labels[extra] = Field.label(extra, [f"{code}{level}" for code, level in bands])
+        labels["direction"] = Field.label(extra, [along.direction(code) for code, _ in bands])
     before, after = transform.margins
     grown = {dim: f"{dim}_swt" for dim, edge in zip(along.dims, transform.modes, strict=True) if edge == "zero"}
     labels |= {
@@ -60,7 +60,7 @@ def swt(
     def compute(samples: np.ndarray) -> Arrays:
         shape = [size + (before + after) * (dim in grown) for dim, size in zip(grid.dims, samples.shape, strict=True)]
         out = np.empty((len(bands), *shape), np.float32)
-        by_batches(transform.forward, along.axes, samples, out)
+        apply_in_batches(transform.forward, along.axes, samples, out)
         return {"swt": out}
 
     return forward_step(

@@ -5,17 +5,17 @@ import numpy as np
 from volproc.engine.declaration import operator
 from volproc.engine.step import Halo, Step
 from volproc.kernels.filters.edges import Mode
-from volproc.kernels.simd.rows import by_batches
+from volproc.kernels.simd.rows import apply_in_batches
 from volproc.kernels.transforms.decimated import reach
 from volproc.kernels.transforms.packets import Packets
 from volproc.model.errors import VolprocError
 from volproc.model.grid import VERTICAL_UNITS, Arrays, Field, Grid
 from volproc.operators.common.checks import find_wavelet, frequency_unit, nyquist
 from volproc.operators.transforms.invertible import Inverse, forward_step
-from volproc.operators.transforms.options import Along, Dims, Levels, WaveletName, band_labels, footprint
+from volproc.operators.transforms.options import Dims, Levels, TransformDims, WaveletName, band_labels, footprint
 
 # Up to 1,024 packets along a dimension, and 4,096 in all.
-_MOST_LEVELS = {1: 10, 2: 6, 3: 4}
+_MAX_LEVELS = {1: 10, 2: 6, 3: 4}
 
 
 @operator(
@@ -45,13 +45,13 @@ def wpt(
 
     Adds `frequency`, the centres in Hz of 2**levels equal bands with the edges `low` and `high`. A lateral
     dimension such as `cdp` adds `wavenumber_cdp`, in cycles a trace. The values are PyWavelets', with each
-    packet moved by whole coefficients so that all share one axis of times, true to half their spacing.
+    packet shifted by whole coefficients so that all share one time axis, accurate to half their spacing.
 
     A best basis has the same shape. The coordinate `level` says how often each band was split, and a
-    wider packet deals its coefficients in turn to the bands that it covers.
+    wider packet's coefficients are distributed in rotation over the bands that it covers.
     """
-    along = Along.of(grid, dims)
-    wavelet, levels = along.wavelet(wavelet), along.levels(levels, highest=_MOST_LEVELS[len(along.dims)])
+    along = TransformDims.of(grid, dims)
+    wavelet, levels = along.wavelet(wavelet), along.levels(levels, highest=_MAX_LEVELS[len(along.dims)])
     is_best = basis == "best"
     if is_best and mode not in (None, "periodization"):
         raise VolprocError(f"A best basis needs mode=periodization, and mode={mode} is given. Leave it out.")
@@ -84,7 +84,7 @@ def wpt(
         def fill(rows: np.ndarray, part: np.ndarray, levels: np.ndarray) -> None:
             part[...], levels[..., 0] = packets.best(rows)
 
-        by_batches(fill, along.axes, samples, plane, chosen)
+        apply_in_batches(fill, along.axes, samples, plane, chosen)
         return {"wpt": plane, "level": chosen[..., 0]}
 
     span = _span(packets)
@@ -121,8 +121,8 @@ def iwpt(grid: Grid) -> Step:
             lambda plane, level: packets.from_best(plane, level, counts), counts, arrays[grid.main], chosen
         )
 
-    reaches = footprint(inverse["dims"], Halo(0, _span(packets), 2**packets.levels), packets.mode)
-    return inverse.step([grid.main], compute, reaches, scratch=4, needs=("level",) * is_best)
+    halos = footprint(inverse["dims"], Halo(0, _span(packets), 2**packets.levels), packets.mode)
+    return inverse.step([grid.main], compute, halos, scratch=4, needs=("level",) * is_best)
 
 
 def _span(packets: Packets) -> int:
