@@ -6,7 +6,7 @@ from pydantic import PositiveFloat
 from volproc.engine.declaration import operator
 from volproc.engine.step import WHOLE, Halo, Step, Whole
 from volproc.engine.tile import Tile
-from volproc.kernels.attributes import likeness
+from volproc.kernels.attributes.coherence import windowed_coherence
 from volproc.kernels.attributes.semblance import semblance
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Field, Grid
@@ -59,7 +59,7 @@ def coherence(
     def kernel(tile: Tile) -> np.ndarray:
         cubes, live = near.cubes(tile)
         if steering or is_eigen:
-            found = likeness.coherence(
+            found = windowed_coherence(
                 cubes, live, steering.slopes(cubes) if steering else None, near.reach, half, is_eigen
             )
         else:

@@ -7,7 +7,7 @@ from pydantic import Field, PositiveFloat
 from volproc.engine.declaration import operator
 from volproc.engine.step import Halo, Step
 from volproc.engine.tile import Tile
-from volproc.kernels.noise.coherent import Semblance
+from volproc.kernels.noise.semblance_filter import Semblance
 from volproc.model.grid import Grid
 from volproc.operators.common.checks import find_wavelet, half_window, nyquist
 from volproc.operators.common.neighbours import Neighbours

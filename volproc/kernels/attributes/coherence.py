@@ -11,7 +11,7 @@ from volproc.kernels.simd.rows import read_only
 _POWER_ITERATIONS = 6
 
 
-def coherence(
+def windowed_coherence(
     cubes: np.ndarray, live: np.ndarray, slopes: np.ndarray | None, reach: int, half: int, eigen: bool
 ) -> np.ndarray:
     """Coherence within `reach` traces and `half` samples. Without `slopes`, the window is horizontal.
