@@ -103,5 +103,5 @@ class MapGeometry:
 
     def on_map(self, tile: Tile, steps: np.ndarray) -> np.ndarray:
         """Convert changes per step along each grid axis into changes per unit of distance east and north."""
-        jacobian = self.inverse_jacobian(tile)
-        return np.asarray(jacobian[:, 0] * steps[0] + jacobian[:, 1] * steps[1])
+        inverse = self.inverse_jacobian(tile)
+        return np.asarray(inverse[:, 0] * steps[0] + inverse[:, 1] * steps[1])
