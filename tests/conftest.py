@@ -8,7 +8,8 @@ from hypothesis import HealthCheck, settings
 from support import s3
 
 from volproc.cli.main import exit_code
-from volproc.engine import summing, tiling
+from volproc.engine import readers, registry, tiling
+from volproc.engine.passes import accumulate, reduce
 
 settings.register_profile(
     "seeded",
@@ -30,6 +31,12 @@ def _nothing_outside(monkeypatch):
         monkeypatch.delenv(name)
     for name, value in s3.ENVIRONMENT.items():
         monkeypatch.setenv(name, value)
+
+
+@pytest.fixture(autouse=True)
+def _own_operators(monkeypatch):
+    """An operator that a test declares is gone after it."""
+    monkeypatch.setattr(registry, "users", dict(registry.users))
 
 
 @pytest.fixture(scope="session")
@@ -59,7 +66,9 @@ def small_tiles(monkeypatch):
     """Makes jobs cut even a small volume into many tiles."""
     monkeypatch.setattr(tiling, "TILE_BYTES", 60_000)
     monkeypatch.setattr(tiling, "_WORTHWHILE_OVERHEAD", 1000)
-    monkeypatch.setattr(summing, "_MODEST_MEMORY", 4_000_000)
+    monkeypatch.setattr(accumulate, "_MODEST_MEMORY", 4_000_000)
+    monkeypatch.setattr(reduce, "TRACES_IN_TILE", 100)
+    monkeypatch.setattr(readers, "MOST_KEPT_BYTES", 0)
 
 
 @pytest.fixture

@@ -1,23 +1,29 @@
 """What every operator promises. An operator joins through the examples in its declaration."""
 
-import dataclasses
+import functools
 import inspect
+from dataclasses import replace
+from unittest import mock
 
 import dask.array as da
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from support.volumes import SHAPES, assert_close, volume
 
 import volproc as vp
 from volproc import operators
-from volproc.engine import bound, declaration
-from volproc.engine.stage import Stage
+from volproc.engine.bound import BoundStep
+from volproc.engine.fusion import FusedSteps
+from volproc.engine.passes.accumulate import Accumulate
 from volproc.flow.steps import parse_steps
 from volproc.operators.transforms.invertible import MASK
 
 OURS = {name: item for name, item in operators.declared().items() if item.declare.__module__.startswith("volproc.")}
-EVERY = [example for item in OURS.values() for example in item.examples]
+GIVE_TABLES = ("headers",)
+TABLES = [example for name in GIVE_TABLES for example in OURS[name].examples]
+EVERY = [example for name, item in OURS.items() for example in item.examples if name not in GIVE_TABLES]
 # A velocity model has no dead traces, and no scale but its own.
 EXAMPLES = [example for example in EVERY if example[0] != "model"]
 # The shape of these results depends on the positions of the traces.
@@ -34,13 +40,27 @@ def run(data, steps):
     return data
 
 
-def last_step(example):
+@functools.cache
+def passes_of(example):
+    """The passes of the example's last step that compute or relabel. One that only moves traces has none."""
     kind, *steps = example
-    grid = vp.Grid.of(volume(kind))
-    for call in parse_steps(steps):
-        step = call.operator.bind(grid, call.options)
-        grid = step.after
-    return step
+    given, found, bind = run(volume(kind).chunk(), steps[:-1]), [], BoundStep.of.__func__
+
+    def noted(cls, *arguments, **options):
+        found.append(bind(cls, *arguments, **options))
+        return found[-1]
+
+    with mock.patch.object(BoundStep, "of", classmethod(noted)):
+        run(given, steps[-1:])
+    return [step for step in found if isinstance(step.effects, vp.Step | Accumulate)]
+
+
+def first_step(example):
+    return next(iter(passes_of(example)), None)
+
+
+def can_be_cut(step):
+    return isinstance(step.effects, vp.Step) and FusedSteps(step.before, (step,)).cuttable
 
 
 def moves_traces(example):
@@ -106,8 +126,8 @@ def test_store_to_store_equals_whole(example, tmp_path, small_tiles):
     data = with_gaps(kind, 1e3)
     vp.save(data, tmp_path / "in.zarr")
     stages = vp.plan(tmp_path / "in.zarr", steps).stages
-    step = last_step(example)
-    assert any(stage.tiles > 1 for stage in stages) or step.step.sums or not Stage(step.before, (step,)).cuttable
+    step = first_step(example)
+    assert any(stage.tiles > 1 for stage in stages) or (step and not can_be_cut(step))
     vp.run(tmp_path / "in.zarr", tmp_path / "out.zarr", steps)
     expected = run(data, steps)
     assert_close(vp.open(tmp_path / "out.zarr"), expected)
@@ -141,7 +161,7 @@ def test_labels_survive_and_the_input_is_untouched(example):
     data = volume(kind)
     result = run(data, steps)
     xr.testing.assert_identical(data, volume(kind))
-    step = last_step(example).step
+    step = first_step(example).effects if first_step(example) else vp.Step()
     for name in data.coords.keys() - step.labels.keys() - set(step.removes) - set(step.outputs or ()):
         if moves_traces(example):
             assert name in result.coords
@@ -181,7 +201,7 @@ def test_traces_that_are_not_live_spoil_nothing(example):
     if "amplitude" in result and set(result.amplitude.dims) == set(data.amplitude.dims):
         absent = data.amplitude.isnull().all("time")
         assert result.amplitude.where(absent).isnull().all()
-        if last_step(example).step.kind == "filter":
+        if first_step(example).effects.kind == "filter":
             np.testing.assert_array_equal(result.amplitude.where(~live), data.amplitude.where(~live))
 
 
@@ -214,11 +234,30 @@ def test_silence_gives_finite_values(example):
         assert np.isfinite(present(item) if moves_traces(example) else item).all()
 
 
+@pytest.mark.parametrize("chunking", CHUNKINGS)
+@cases(TABLES)
+def test_a_table_does_not_depend_on_the_chunks(example, chunking):
+    kind, *steps = example
+    data = with_gaps(kind, 1e3)
+    pd.testing.assert_frame_equal(run(data.chunk(CHUNKINGS[chunking](SHAPES[kind])), steps), run(data, steps))
+    xr.testing.assert_identical(data, with_gaps(kind, 1e3))
+
+
+@cases(TABLES)
+def test_a_job_writes_the_same_table(example, tmp_path, small_tiles):
+    kind, *steps = example
+    data = with_gaps(kind, 1e3)
+    vp.save(data, tmp_path / "in.zarr")
+    assert vp.plan(tmp_path / "in.zarr", steps).stages[-1].tiles > 1
+    vp.run(tmp_path / "in.zarr", tmp_path / "out.csv", steps)
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "out.csv"), run(data, steps), check_dtype=False)
+
+
 def _halos():
     for example in EXAMPLES:
-        step = last_step(example)
-        for dim, halo in step.halos.items():
-            if any(halo.reach) and dim in Stage(step.before, (step,)).cuttable:
+        step = first_step(example)
+        for dim, halo in step.halos.items() if step else ():
+            if any(halo.reach) and dim in (can_be_cut(step) or ()):
                 yield pytest.param(example, dim, id=f"{' | '.join(example)} along {dim}")
 
 
@@ -229,11 +268,11 @@ def test_a_halo_cut_short_shows_seams(example, dim, monkeypatch):
     data = volume(kind)
     expected, given = run(data, steps), run(data.chunk({dim: SHAPES[kind][dim] // 3}), steps[:-1])
 
-    def cut_short(text, step, grid):
-        halo = step.footprint[dim]
-        before, after = (reach // 4 // halo.align * halo.align for reach in halo.reach)
-        footprint = {**step.footprint, dim: vp.Halo(before, after, halo.align)}
-        return bound.BoundStep(text, dataclasses.replace(step, footprint=footprint), grid)
+    def cut_short(footprint):
+        if isinstance(halo := footprint.get(dim), vp.Halo):
+            before, after = (reach // 4 // halo.align * halo.align for reach in halo.reach)
+            return {**footprint, dim: vp.Halo(before, after, halo.align)}
+        return footprint
 
     if steps[:-1]:
         # Coefficients may have come in one chunk, which would hide any seam.
@@ -241,7 +280,10 @@ def test_a_halo_cut_short_shows_seams(example, dim, monkeypatch):
         given = given.chunk(
             {own: max(length // grid.base(own)[1], 1) for own in grid.sizes if grid.base(own)[0] == dim}
         )
-    monkeypatch.setattr(declaration, "BoundStep", cut_short)
+    bind = vp.Step.bound
+    monkeypatch.setattr(
+        vp.Step, "bound", lambda step, *rest: bind(replace(step, footprint=cut_short(step.footprint)), *rest)
+    )
     result = run(given, steps[-1:]).compute()
     with pytest.raises(AssertionError, match="Not equal to tolerance"):
         assert_close(result, expected)

@@ -11,8 +11,6 @@ from pathlib import Path
 import pytest
 
 import volproc as vp
-from volproc import operators
-from volproc.engine import declaration
 from volproc.synthetic.cubes import faulted_cube
 from volproc.synthetic.shots import land_shots
 
@@ -36,20 +34,16 @@ def inputs(tmp_path_factory):
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
 def test_the_examples_run(page, inputs, tmp_path, cli):
     shutil.copytree(inputs, tmp_path, dirs_exist_ok=True)
-    names, known = {"__name__": "page"}, set(operators.declared())
-    try:
-        for language, code in blocks(page):
-            if language == "python":
-                exec(code, names)
-            elif language == "yaml":
-                (tmp_path / code.split()[1]).write_text(code)  # named in its first comment
-            else:
-                for line in code.replace("\\\n", "").splitlines():
-                    if line.startswith("volproc "):
-                        cli(*shlex.split(line, comments=True)[1:])
-    finally:
-        for name in declaration.registry.keys() - known:
-            del declaration.registry[name]
+    names = {"__name__": "page"}
+    for language, code in blocks(page):
+        if language == "yaml" or re.match(r"# \w+\.py\n", code):
+            (tmp_path / code.split()[1]).write_text(code)  # named in its first comment
+        elif language == "python":
+            exec(code, names)
+        else:
+            for line in code.replace("\\\n", "").splitlines():
+                if line.startswith("volproc "):
+                    cli(*shlex.split(line, comments=True)[1:])
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,16 +1,14 @@
+import dask
 import dask.array as da
 import numpy as np
 import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
+from support.plans import stages_of
 from support.volumes import assert_close, labelled, volume
 
 import volproc as vp
-from volproc.engine.stage import Stage
-from volproc.engine.tiling import choose_tiling
-from volproc.flow.plan import fuse
-from volproc.flow.steps import parse_steps
 
 
 def box_sum(values, before, after, axis):
@@ -107,44 +105,26 @@ def test_a_kernel_of_the_wrong_shape_is_named():
         wrong_shape(volume("line"))
 
 
-def test_a_user_cannot_replace_one_of_our_operators():
-    def agc(grid):
-        return vp.Step()
-
-    with pytest.raises(vp.VolprocError, match="already exists"):
-        vp.operator()(agc)
-
-
 def huge(chunks):
     samples = da.zeros((12_000, 14_000, 1500), dtype=np.float32, chunks=chunks)
     return xr.Dataset({"amplitude": (("inline", "crossline", "time"), samples)}, {"time": 4.0 * np.arange(1500)})
 
 
-class Described:
-    """A source with no data behind it."""
-
-    cut_cost = {}  # noqa: RUF012
-
-    def __init__(self, data):
-        self.grid = vp.Grid.of(data)
-
-
 def test_memory_depends_on_the_tile_and_not_the_volume():
-    (tiling,) = fuse(Described(huge(-1)), parse_steps(["agc", "coherence"]), 2**31)
-    assert tiling.memory < 300e6 and tiling.overhead < 1.1 and "time" not in tiling.lengths
-    covered = sum(np.prod([part.stop - part.start for part in tile.values()]) for tile in tiling.tiles())
-    assert covered == 12_000 * 14_000
+    (stage,) = vp.plan(huge((100, 100, -1)), ["agc", "coherence"], memory="4GB").stages
+    assert stage.memory < 300e6 and stage.overhead < 0.1 and stage.tile["time"] == 1500
+    assert stage.tiles == -(-12_000 // stage.tile["inline"]) * -(-14_000 // stage.tile["crossline"])
 
 
 def test_tiles_shrink_to_the_memory_given_and_a_job_that_cannot_fit_is_refused():
-    source = Described(huge(-1))
-    assert fuse(source, parse_steps(["coherence"]), 20e6)[0].memory <= 20e6
-    with pytest.raises(vp.VolprocError, match=r"coherence needs [\d.]+ MB .* may use 20 MB"):
-        fuse(source, parse_steps(["coherence traces=51"]), 20e6)
+    with dask.config.set(num_workers=1):
+        assert vp.plan(huge((100, 100, -1)), "coherence", memory="20MB").stages[0].memory <= 20e6
+        with pytest.raises(vp.VolprocError, match=r"coherence needs [\d.]+ MB .* may use 20 MB"):
+            vp.plan(huge((100, 100, -1)), "coherence traces=51", memory="20MB")
 
 
 def test_halos_that_would_dwarf_the_tile_start_a_new_stage():
-    assert len(fuse(Described(huge(-1)), parse_steps(["semblance_filter traces=41"] * 6), 2**31)) > 1
+    assert len(vp.plan(huge((100, 100, -1)), ["semblance_filter traces=41"] * 6, memory="4GB").stages) > 1
 
 
 def test_data_chunked_in_slices_is_not_gathered_into_one_block():
@@ -157,17 +137,15 @@ def test_the_plans_memory_covers_what_a_task_allocates():
 
     data = labelled(np.random.default_rng(0).standard_normal((40, 50, 500)), ("inline", "crossline", "time"))
     data[3, 4] = np.nan
-    grid = vp.Grid.of(data.to_dataset())
-    steps = []
-    for call in parse_steps(["bandpass corners=[5,10,60,80]", "agc", "coherence"]):
-        steps.append(call.operator.bind(steps[-1].after if steps else grid, call.options))
-    stage = Stage(grid, tuple(steps))
-    stage.compute({}, {"amplitude": data.values})  # compiles
+    steps = ["bandpass corners=[5,10,60,80]", "agc", "coherence"]
+    (stage,) = stages_of(data.to_dataset(), steps)
+    fused = stage.work.producer.fused
+    fused.compute({}, {"amplitude": data.values}, {})  # compiles
     tracemalloc.start()
-    stage.compute({}, {"amplitude": data.values.copy()})
+    fused.compute({}, {"amplitude": data.values.copy()}, {})
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert 0.5 < peak / choose_tiling(stage).memory <= 1
+    assert 0.5 < peak / vp.plan(data, steps).stages[0].memory <= 1
 
 
 @pytest.mark.parametrize(

@@ -26,9 +26,12 @@ _HOMES = {
     "plan": "api.jobs",
     "verify": "api.verify",
     "operator": "engine.declaration",
-    "Step": "engine.step",
-    "Halo": "engine.step",
-    "WHOLE": "engine.step",
+    "Step": "engine.passes.map",
+    "Reduce": "engine.passes.reduce",
+    "Halo": "engine.footprint",
+    "WHOLE": "engine.footprint",
+    "Volume": "engine.inputs.volume",
+    "Table": "engine.inputs.kinds",
     "Tile": "engine.tile",
     "Grid": "model.grid",
     "Field": "model.grid",
@@ -42,7 +45,8 @@ def _find(name: str) -> _Any:
         return __dir__()
     # A subpackage that is not yet imported is asked for here first.
     if not name.startswith("_") and not _find_spec(f"volproc.{name}"):
-        if found := _import("volproc.operators").lookup(name):
+        registry = _import("volproc.engine.registry")
+        if found := registry.built_in(name) or registry.lookup(name):
             return found.function
         hint = _import("volproc.model.errors").suggest(name, __dir__())
         raise AttributeError(f"volproc has no {name!r}. {hint}")
@@ -56,7 +60,7 @@ else:
 
 
 def __dir__() -> list[str]:
-    return sorted([*_HOMES, "VolprocError", "VolprocWarning", *_import("volproc.operators").declared()])
+    return sorted([*_HOMES, "VolprocError", "VolprocWarning", *_import("volproc.engine.registry").names()])
 
 
 _wrapt.register_post_import_hook(lambda _: _import("volproc.api.accessor"), "xarray")

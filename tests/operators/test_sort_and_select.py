@@ -10,7 +10,7 @@ from support.measures import signal_to_noise
 from support.volumes import assert_close, labelled, volume
 
 import volproc as vp
-from volproc.engine import views
+from volproc.engine.passes import crop
 from volproc.synthetic.shots import land_line
 
 FLOW = Path(__file__).parents[2] / "examples" / "land-stack.yaml"
@@ -105,7 +105,7 @@ def test_sorted_and_stacked_files_have_true_headers(tmp_path, small_tiles):
 
 
 def test_select_is_xarray_s_sel_also_from_a_store(tmp_path, monkeypatch):
-    monkeypatch.setattr(views, "_CHUNK_BYTES", 5000)
+    monkeypatch.setattr(crop, "_LARGEST_READ", 5000)
     data = volume("cube")
     vp.save(data.assign(other=data.amplitude), tmp_path / "in.zarr")
     step = "select inline=[161,105,3] crossline=111 time=[99,400,2] variable=amplitude"

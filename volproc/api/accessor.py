@@ -25,9 +25,9 @@ class Accessor:
         self._data = data
 
     def __dir__(self) -> list[str]:
-        from volproc import operators
+        from volproc.engine import registry
 
-        return ["plot", "view", *_FUNCTIONS, *operators.declared()]
+        return ["plot", "view", *_FUNCTIONS, *registry.names()]
 
     def __getattr__(self, name: str) -> Callable[..., Any]:
         if name.startswith("_"):

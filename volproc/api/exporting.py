@@ -11,8 +11,8 @@ import numpy as np
 import xarray as xr
 
 from volproc.engine.blocks import map_tiles
-from volproc.engine.opening import inputs_of, readable_grid
-from volproc.engine.stage import Stage
+from volproc.engine.fusion import FusedSteps
+from volproc.engine.opening import inputs_of
 from volproc.engine.storing import regular_tiling, source_tiling
 from volproc.io.locations import Location, refuse_input_as_output
 from volproc.io.segy.samples import IEEE, find_format
@@ -64,10 +64,10 @@ def export_to(
     if isinstance(data, xr.Dataset):
         refuse_input_as_output(output, inputs_of(data))
     check_export_path(output, overwrite)
-    grid = Grid.of(data) if isinstance(data, xr.Dataset) else readable_grid(data)
+    grid = Grid.of(data) if isinstance(data, xr.Dataset) else data.grid
     grid = _only(grid, one_variable(grid, variable))
     check_exportable(grid)
-    positions, is_original_order = trace_positions(grid)
+    positions, is_original_order = trace_positions(grid, data)
     traces, asked = int(positions.max()) + 1, None if format is None else find_format(format)
     target = choose_target(grid, kind_of(output), asked, endian, traces, is_original_order)
     try:
@@ -109,7 +109,7 @@ def _write(
     data: xr.Dataset | Source, grid: Grid, positions: np.ndarray, target: Target, output: Location, resources: Resources
 ) -> Counter[str]:
     frame = Frame(*head_and_trailer(grid, target), target.traces, target.trace_bytes(grid))
-    stage, budget = Stage(grid, whole=(grid.vertical,)), resources.task_memory()
+    stage, budget = FusedSteps(grid, whole=(grid.vertical,)), resources.task_memory()
     if isinstance(data, xr.Dataset):
         data = data.assign_coords({POSITION: (grid.trace_dims, positions)})
         tiling = regular_tiling(data, stage, budget)
@@ -127,7 +127,10 @@ def _write(
         writer = TraceWriter(grid, target, opened)
         if isinstance(data, xr.Dataset):
             edges = {dim: tiling.edges(dim) for dim in tiling.lengths}
-            notes = run_blocks(map_tiles(writer, data, [*names, POSITION], stage, edges, "export"), "Exporting")
+            notes = run_blocks(
+                map_tiles(writer, {n: data.variables[n] for n in [*names, POSITION]}, stage, edges, "export"),
+                "Exporting",
+            )
         else:
             notes = run_each(_export_tile, (data, names, writer), tiles, "Exporting")
     report.note_on_stage(bytes_written=frame.size)

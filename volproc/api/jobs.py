@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
-from volproc.api.exporting import SEGY_SUFFIXES, check_export_path, export_to, one_variable
-from volproc.flow.plan import Plan, describe, fuse, summary
+import xarray as xr
+
+from volproc.api.exporting import check_export_path, export_to, one_variable
+from volproc.api.tables import check_table_paths, deliver_tables, table_paths, tables_in
+from volproc.engine.readers import DatasetSource
+from volproc.flow.loading import LoadedFlow
+from volproc.flow.plan import Plan, summary
 from volproc.flow.running import Flow
-from volproc.flow.steps import Call, StepSpec, parse_steps, read_flow
+from volproc.flow.steps import StepSpec
 from volproc.io.locations import Location, PathLike, refuse_input_as_output
-from volproc.io.opening import Paths, locate, open_source
+from volproc.io.opening import SEGY_SUFFIXES, Paths, locate, open_source
 from volproc.io.segy.options import ReadOptions
 from volproc.io.segy.source import SegySource
 from volproc.io.segy.writing.target import check_exportable
@@ -23,6 +28,10 @@ from volproc.jobs.cluster import Resources
 from volproc.jobs.lock import locked
 from volproc.jobs.report import note, reporting
 from volproc.model.errors import VolprocError, plural, size_text
+from volproc.model.grid import Grid, as_dataset
+
+Input = Paths | xr.Dataset | xr.DataArray
+Plugins = Sequence[PathLike] | PathLike
 
 
 @dataclass(frozen=True)
@@ -43,11 +52,12 @@ class Outcome:
 
 
 def run(
-    source: Paths,
+    source: Input,
     output: PathLike,
     steps: Sequence[StepSpec] | str = (),
     *,
     flow: PathLike | None = None,
+    plugins: Plugins = (),
     overwrite: bool = False,
     resume: bool = False,
     report: PathLike | None = None,
@@ -59,13 +69,15 @@ def run(
     storage_options: Mapping[str, Any] | None = None,
     **reading: Any,
 ) -> None:
-    """Run steps from a file or store into a store, or into SEG-Y or SU if the output is named so.
+    """Run steps from a file, a store or xarray data into a store, or into SEG-Y, SU or CSV if the output is named so.
 
     Each task reads its own window, runs the fused steps and writes one shard, so memory does not grow
     with the volume. With no steps, this converts. Everything is checked before any work starts.
 
     steps, flow
         Steps such as "agc window=500" or {"agc": {"window": 500}}, or the path of a YAML flow.
+    plugins
+        Python files or modules that declare operators. Their code is sent to the workers.
     resume
         Do only what an earlier run of the same job left undone, or what has been damaged since.
     report
@@ -81,15 +93,17 @@ def run(
     reading
         The options of `volproc.open`.
     """
-    resources, calls = Resources(workers, scheduler, memory, progress, wait), calls_of(steps, flow, storage_options)
-    run_job(source, output, calls, resources, Writing(overwrite, resume, report), storage_options, reading)
+    resources = Resources(workers, scheduler, memory, progress, wait)
+    loaded = LoadedFlow.of(steps, flow, plugins, storage_options, [source, output])
+    run_job(source, output, loaded, resources, Writing(overwrite, resume, report), storage_options, reading)
 
 
 def plan(
-    source: Paths,
+    source: Input,
     steps: Sequence[StepSpec] | str = (),
     *,
     flow: PathLike | None = None,
+    plugins: Plugins = (),
     workers: int | None = None,
     scheduler: str | None = None,
     memory: int | str | None = None,
@@ -97,80 +111,125 @@ def plan(
     storage_options: Mapping[str, Any] | None = None,
     **reading: Any,
 ) -> Plan:
-    """What `volproc.run` would do with these arguments. It scans a SEG-Y file's headers, and computes nothing."""
-    calls = calls_of(steps, flow, storage_options)
-    budget = Resources(workers, scheduler, memory)
+    """What `volproc.run` would do with these arguments. It reads headers and tables, and no samples."""
+    loaded, budget = (
+        LoadedFlow.of(steps, flow, plugins, storage_options, [source]),
+        Resources(workers, scheduler, memory),
+    )
+    given = _Given.of(source, storage_options, reading)
     with Resources(None, scheduler, memory, progress).running():
-        opened = open_source(locate(source, storage_options), ReadOptions.checked(reading))
-        return describe(fuse(opened, calls, budget.task_memory()))
+        return Flow.planned(given.opened(), loaded.calls, budget.task_memory()).described()
 
 
-def calls_of(
-    steps: Sequence[StepSpec] | str, flow: PathLike | None, storage_options: Mapping[str, Any] | None
-) -> list[Call]:
-    if flow is None:
-        return parse_steps([steps] if isinstance(steps, str | Mapping) else steps)
-    if steps:
-        raise VolprocError("Both steps and a flow file are given. Give one or the other.")
-    return parse_steps(read_flow(Location.of(flow, storage_options if "://" in str(flow) else None)))
+@dataclass(frozen=True)
+class _Given:
+    """A job's input, not yet opened."""
+
+    locations: Sequence[Location]
+    options: ReadOptions
+    data: DatasetSource | None = None
+
+    @classmethod
+    def of(cls, source: Input, storage_options: Mapping[str, Any] | None, reading: Mapping[str, Any]) -> _Given:
+        options = ReadOptions.checked(reading)
+        if not isinstance(source, xr.Dataset | xr.DataArray):
+            return cls(locate(source, storage_options), options)
+        for name in options.given():
+            raise VolprocError(f"The input is xarray data, and `{name}` is for reading SEG-Y or SU. Leave it out.")
+        data = DatasetSource.of(as_dataset(source))
+        return cls(data.locations, options, data)
+
+    def opened(self) -> Source:
+        return self.data or open_source(self.locations, self.options)
 
 
 def run_job(
-    source: Paths,
+    source: Input,
     output: PathLike,
-    calls: Sequence[Call],
+    flow: LoadedFlow,
     resources: Resources,
     writing: Writing,
     storage_options: Mapping[str, Any] | None,
     reading: Mapping[str, Any],
 ) -> Outcome:
-    inputs, target = locate(source, storage_options), Location.of(output, storage_options)
-    options, to_file = (
-        ReadOptions.checked(reading),
-        target.name.lower().endswith(SEGY_SUFFIXES) or writing.file_options is not None,
-    )
-    refuse_input_as_output(target, inputs)
-    report = (
-        None
-        if writing.report is None
-        else Location.of(writing.report, storage_options if "://" in str(writing.report) else None)
-    )
-    with reporting(report, inputs=list(map(str, inputs)), output=str(target)), ExitStack() as stack:
-        for location in inputs:
+    given, target = _Given.of(source, storage_options, reading), Location.of(output, storage_options)
+    is_segy = target.name.lower().endswith(SEGY_SUFFIXES) or writing.file_options is not None
+    is_file = is_segy or target.name.lower().endswith(".csv")
+    # A store holds its named tables. Those of a file lie beside it.
+    tables = table_paths(target, flow.names, is_table=not is_segy) if is_file else {}
+    report = None if writing.report is None else Location.of(writing.report, storage_options)
+    for written in filter(None, (target, report, *tables.values())):
+        refuse_input_as_output(written, [*given.locations, *flow.locations])
+    with reporting(report, inputs=list(map(str, given.locations)), output=str(target)), ExitStack() as stack:
+        for location in given.locations:
             if not location.exists():
                 location.file_size()  # raises, before a cluster is started for nothing
         stack.enter_context(locked(target))
-        check_export_path(target, writing.overwrite) if to_file else check_output(
-            target, writing.overwrite, writing.resume
-        )
+        if is_file:
+            check_export_path(target, writing.overwrite)
+            check_table_paths(tables, writing.overwrite)
+        else:
+            check_output(target, writing.overwrite, writing.resume)
         with resources.running():
-            opened = open_source(inputs, options)
-            wrote = (_to_file if to_file else _to_store)(opened, calls, target, resources, writing)
-    return Outcome(opened.description if isinstance(opened, SegySource) else None, f"{target}: {wrote}")
+            job = _Job(given.opened(), flow, resources, writing)
+            wrote = (
+                job.to_segy(target, tables)
+                if is_segy
+                else job.to_csv(target, tables)
+                if is_file
+                else job.to_store(target)
+            )
+    return Outcome(job.source.description if isinstance(job.source, SegySource) else None, f"{target}: {wrote}")
 
 
-def _planned(source: Source, calls: Sequence[Call], store: Location, resources: Resources, writing: Writing) -> Flow:
-    flow = Flow.of(source, calls, resources.task_memory(), store if writing.resume else None)
-    note(steps=flow.job.steps)
-    return flow
+@dataclass(frozen=True)
+class _Job:
+    """Each method returns what it wrote, in words."""
 
+    source: Source
+    flow: LoadedFlow
+    resources: Resources
+    writing: Writing
 
-def _to_store(source: Source, calls: Sequence[Call], target: Location, resources: Resources, writing: Writing) -> str:
-    flow = _planned(source, calls, target, resources, writing)
-    return f"{summary(flow.stages[-1].stage.after)}; {size_text(flow.run(target, writing.overwrite, writing.resume))}"
+    def _run(self, store: Location, overwrite: bool, **output: Any) -> tuple[Flow, int]:
+        resumed = store if self.writing.resume else None
+        flow = Flow.planned(self.source, self.flow.calls, self.resources.task_memory(), resumed, **output)
+        note(steps=flow.job.steps)
+        return flow, flow.run(store, overwrite, self.writing.resume)
 
+    def _run_beside(self, target: Location, **output: Any) -> Location:
+        """The steps' result waits in a store beside the file, so that a job that fails can go on from it."""
+        store = target.resolved.with_suffix(".volproc-result")
+        self._run(store, self.writing.overwrite or not self.writing.resume, **output)
+        return store
 
-def _to_file(source: Source, calls: Sequence[Call], target: Location, resources: Resources, writing: Writing) -> str:
-    """The steps' result waits in a store beside the file, so that a job that fails can go on from it."""
-    store, options = target.resolved.with_suffix(".volproc-result"), {"variable": None, "format": None, "endian": None}
-    options |= writing.file_options or {}
-    if calls:
-        flow = _planned(source, calls, store, resources, writing)
-        one_variable(flow.stages[-1].stage.after, options["variable"])
-        check_exportable(flow.stages[-1].stage.after)
-        flow.run(store, writing.overwrite or not writing.resume, writing.resume)
-        source = open_store(store)
-    traces = export_to(source, target, **options, overwrite=writing.overwrite, resources=resources)
-    if calls:
+    def to_store(self, target: Location) -> str:
+        flow, size = self._run(target, self.writing.overwrite, wants_table=False)
+        grid = open_store(target).grid if flow.planner.unplanned else flow.grid
+        return f"{summary(grid)}; {size_text(size)}{_and_tables(tables_in(target).values() if self.flow.names else ())}"
+
+    def to_csv(self, target: Location, tables: Mapping[str, Location]) -> str:
+        store = self._run_beside(target, wants_table=True)
+        delivered = [file for file in deliver_tables(store, tables) if file != target]
         store.remove()
-    return f"{summary(source.grid)}; {plural(traces, 'trace')}"
+        return f"a table; {size_text(target.file_size())}{_and_tables(delivered)}"
+
+    def to_segy(self, target: Location, tables: Mapping[str, Location]) -> str:
+        options = {"variable": None, "format": None, "endian": None, **(self.writing.file_options or {})}
+
+        def check(grid: Grid) -> None:
+            one_variable(grid, options["variable"])
+            check_exportable(grid)
+
+        store = self._run_beside(target, wants_table=False, check=check) if self.flow.calls else None
+        source = open_store(store) if store else self.source
+        data = source.dataset if isinstance(source, DatasetSource) else source
+        traces = export_to(data, target, **options, overwrite=self.writing.overwrite, resources=self.resources)
+        delivered = deliver_tables(store, tables) if store else []
+        if store:
+            store.remove()
+        return f"{summary(source.grid)}; {plural(traces, 'trace')}{_and_tables(delivered)}"
+
+
+def _and_tables(files: Iterable[Location]) -> str:
+    return "".join(f"\n  and {file}" for file in files)

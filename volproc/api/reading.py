@@ -5,14 +5,16 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, Literal
 
+import numpy as np
 import xarray as xr
 
 from volproc.engine.opening import open_lazily
 from volproc.io.opening import Paths, locate, open_source
 from volproc.io.segy.options import ReadOptions
 from volproc.model.errors import VolprocError
+from volproc.model.grid import Grid
 from volproc.model.headers import fields
-from volproc.model.headers.provenance import Provenance
+from volproc.model.headers.values import Headers
 
 
 def open(
@@ -59,23 +61,29 @@ def header(data: xr.Dataset, field: int | str | tuple[int, str]) -> xr.DataArray
     """One field of the trace headers, unscaled, as a lazy array over the traces. An empty bin gives 0.
 
     `field` is a name of segyio's ("INLINE_3D" or "iline"), a byte (189), or a byte and a type ((189, "i2")).
+    It is the value that an export would write: where a coordinate such as `offset` has changed, so has its field.
     """
-    raw = data.coords.get("header") if isinstance(data, xr.Dataset) else None
-    origin = None if raw is None else Provenance.from_attrs(raw.attrs)
-    if raw is None or origin is None:
+    headers = Headers.of(Grid.of(data)) if isinstance(data, xr.Dataset) else None
+    if headers is None:
         raise VolprocError(
             "The data has no trace headers. They travel with the Dataset from volproc.open, not with its arrays."
         )
-    place = fields.check_within(fields.parse_field(field), raw.sizes["header_byte"])
-    values: xr.DataArray = xr.apply_ufunc(
-        place.read,
-        raw.drop_vars("header"),
-        kwargs={"endian": origin.endian},
-        input_core_dims=[["header_byte"]],
+    place, raw = fields.check_within(fields.parse_field(field), headers.size), data.variables["header"]
+    names = headers.labels_behind(place)
+
+    def read(raw: np.ndarray, *labels: np.ndarray) -> np.ndarray:
+        return headers.read(place, raw, dict(zip(names, labels, strict=True)))
+
+    chunks = {dim: -1 if dim == "header_byte" else lengths for dim, lengths in raw.chunksizes.items()}
+    variables = [raw, *(data.variables[name].to_base_variable() for name in names)]
+    values = xr.apply_ufunc(
+        read,
+        *(item.chunk({dim: chunks[dim] for dim in item.dims}) if chunks else item.compute() for item in variables),
+        input_core_dims=[["header_byte"], *[[]] * len(names)],
         dask="parallelized",
         output_dtypes=["f8" if place.type == "ibm" else place.type],
         keep_attrs="drop",
     )
-    name = fields.NAMES[place.byte] if fields.STANDARD.get(place.byte) == place else f"byte_{place.byte}"
-    values = values.assign_coords({key: data.coords[key] for key in values.coords})
-    return values.rename(name).assign_attrs(byte=place.byte, type=place.type)
+    coords = {name: item for name, item in data.coords.items() if set(item.dims) <= set(values.dims)}
+    attrs = {"byte": place.byte, "type": place.type}
+    return xr.DataArray(values, name=fields.field_name(place), attrs=attrs).assign_coords(coords)

@@ -39,7 +39,7 @@ def info(path: str, as_json: bool, **reading: Any) -> None:
 @shared.reading
 def ingest(inputs: tuple[str, ...], output: str, **options: Any) -> None:
     """Convert SEG-Y or SU, in one file or many, to a store."""
-    from volproc.api.exporting import SEGY_SUFFIXES
+    from volproc.io.opening import SEGY_SUFFIXES
 
     # With a pattern and a forgotten OUT, the last input would stand here.
     if output.lower().endswith(SEGY_SUFFIXES):
@@ -54,11 +54,12 @@ def ingest(inputs: tuple[str, ...], output: str, **options: Any) -> None:
 @click.argument("output", metavar="OUT")
 @click.argument("steps", metavar="[STEP]...", nargs=-1)
 @shared.flow
+@shared.plugins
 @shared.writing
 @shared.cluster
 @shared.reading
 def run(source: str, output: str, steps: tuple[str, ...], flow: str | None, **options: Any) -> None:
-    """Run steps into a store, or into SEG-Y if OUT is named so.
+    """Run steps into a store, or into SEG-Y or CSV if OUT is named so.
 
     A step is an operator and its options in one pair of quotes: "agc window=500".
     """
@@ -74,11 +75,13 @@ def _run(
     options: dict[str, Any],
     file_options: dict[str, Any] | None = None,
 ) -> None:
-    from volproc.api.jobs import Writing, calls_of, run_job
+    from volproc.api.jobs import Writing, run_job
+    from volproc.flow.loading import LoadedFlow
 
     resources, storage = shared.take_resources(options), options.pop("storage_options")
     writing = Writing(options.pop("overwrite"), options.pop("resume"), options.pop("report"), file_options)
-    outcome = run_job(inputs, output, calls_of(steps, flow, storage), resources, writing, storage, options)
+    loaded = LoadedFlow.of(steps, flow, options.pop("plugins", ()), storage, [inputs, output])
+    outcome = run_job(inputs, output, loaded, resources, writing, storage, options)
     if outcome.read:
         click.echo(f"Read {outcome.read}")
     click.echo(f"Wrote {outcome.wrote}")
@@ -88,6 +91,7 @@ def _run(
 @click.argument("source", metavar="IN")
 @click.argument("steps", metavar="[STEP]...", nargs=-1)
 @shared.flow
+@shared.plugins
 @shared.cluster
 @shared.reading
 def plan(source: str, steps: tuple[str, ...], **options: Any) -> None:
@@ -171,10 +175,13 @@ def plot(
 
 @volproc.command()
 @click.argument("name", required=False)
-def ops(name: str | None) -> None:
+@shared.plugins
+def ops(name: str | None, plugins: tuple[str, ...]) -> None:
     """List the operators, or show the help of one."""
     from volproc import operators
+    from volproc.flow.plugins import load_plugins
 
+    load_plugins(plugins)
     if name:
         click.echo(operators.find(name).help())
         return

@@ -87,6 +87,9 @@ writing = _group(
     click.option("--report", metavar="FILE.json", help="Write the job's stages, times, bytes and memory there."),
 )
 flow = click.option("--flow", metavar="FILE", help="A YAML file of steps.")
+plugins = click.option(
+    "--plugin", "plugins", multiple=True, metavar="FILE_OR_MODULE", help="Python code that declares operators."
+)
 
 
 def take_resources(options: dict[str, Any]) -> Resources:

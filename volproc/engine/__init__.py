@@ -1,1 +1,1 @@
-"""From footprints to tiles, halos, Dask graphs and memory plans. No geophysics."""
+"""From passes to tiles, stages, Dask graphs and memory plans. No geophysics."""

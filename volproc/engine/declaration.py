@@ -4,30 +4,24 @@ from __future__ import annotations
 
 import inspect
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Concatenate, ParamSpec, Protocol
 
-import numpy as np
 import xarray as xr
 
-from volproc.engine import lazy
-from volproc.engine.bound import BoundStep
+from volproc.engine import lazy, registry
+from volproc.engine.calls import Call
 from volproc.engine.options import Options, value_text
-from volproc.engine.step import Step
-from volproc.model.errors import VolprocError
-from volproc.model.grid import Grid, as_dataset
+from volproc.model.grid import Grid
 
 P = ParamSpec("P")
 
 Example = tuple[str, ...]
 """The kind of data (such as `cube`, `line` or `shots`), then flow steps, the operator's own last."""
 
-registry: dict[str, Operator] = {}
-
-# Marks the coefficients of a DataArray, so that their inverse is a DataArray again.
-_FROM_ARRAY = "transformed_array"
+Declaration = Callable[..., Any]
 
 
 class OperatorFunction(Protocol[P]):
@@ -36,13 +30,17 @@ class OperatorFunction(Protocol[P]):
 
 @dataclass(frozen=True)
 class Operator:
-    declare: Callable[..., Step]
+    declare: Declaration
     examples: Sequence[Example]
     shares_input: bool = False
 
     @property
     def name(self) -> str:
         return self.declare.__name__
+
+    @property
+    def is_users(self) -> bool:
+        return not self.declare.__module__.startswith(f"{registry.BUILT_IN_PACKAGE}.")
 
     @cached_property
     def options(self) -> Options:
@@ -52,48 +50,10 @@ class Operator:
     def summary(self) -> str:
         return (inspect.getdoc(self.declare) or "").partition("\n")[0]
 
-    def bind(self, grid: Grid, options: Mapping[str, Any]) -> BoundStep:
-        """Work the operator out for one grid. `options` have been checked."""
-        given = [f"{name}={value_text(value)}" for name, value in options.items() if value is not None]
-        try:
-            step = self.declare(grid, **options)
-            bound = BoundStep(" ".join([self.name, *given]), step, step.view.grid if step.view else grid)
-            if bound.inputs and step.inputs is None:
-                _check_samples(bound.before)
-        except VolprocError as error:
-            raise type(error)(f"{self.name}: {error}") from None
-        return bound
-
-    def call(self, data: xr.DataArray | xr.Dataset, args: tuple[Any, ...], kwargs: Mapping[str, Any]) -> Any:
-        options = self.options.check(args, kwargs)
-        dataset = as_dataset(data)
-        result = dataset
-        for step in self.bind(Grid.of(dataset), options).parts:
-            result = lazy.apply(step.step.view.of_dataset(result) if step.step.view else result, step)
-        for name in step.outputs:
-            # Kernels work with the vertical axis last; the caller gets their own order back.
-            order = step.before.fields[step.inputs[0]].dims
-            if result.variables[name].dims != order and set(result.variables[name].dims) == set(order):
-                result[name] = result.variables[name].transpose(*order)
-        is_array = isinstance(data, xr.DataArray)
-        # An array cannot carry a second variable, nor a coordinate along dimensions that it lacks.
-        spanned = {dim for item in result.data_vars.values() for dim in item.dims}
-        needs_dataset = len(result.data_vars) > 1 or any(
-            not spanned >= set(item.dims) for item in step.outputs.values()
-        )
-        if step.step.kind == "transform":
-            is_array |= bool(result.attrs.pop(_FROM_ARRAY, False))
-            if is_array and needs_dataset:
-                result.attrs[_FROM_ARRAY] = 1
-        if not is_array or needs_dataset:
-            return result
-        (array,) = result.data_vars.values()
-        return array.assign_attrs(result.attrs)
-
     @cached_property
     def function(self) -> Callable[..., Any]:
         def function(data: xr.DataArray | xr.Dataset, /, *args: Any, **kwargs: Any) -> Any:
-            return self.call(data, args, kwargs)
+            return lazy.apply(Call(self, self.options.check(args, kwargs)), data)
 
         first = inspect.Parameter("data", inspect.Parameter.POSITIONAL_ONLY)
         rest = [p.replace(annotation=p.empty) for p in self.options.parameters.values()]
@@ -110,7 +70,8 @@ class Operator:
         for name, parameter in self.options.parameters.items():
             default = repr(parameter.default) if python else value_text(parameter.default)
             stated = " (required)" if self.options.is_required(name) else f"={default}"
-            lines += [f"  {name}{'' if parameter.default is None else stated}"]
+            is_bare = parameter.default is None or name == self.options.others
+            lines += [f"  {'NAME=...' if name == self.options.others else name}{'' if is_bare else stated}"]
             lines += textwrap.wrap(self.options.description(name), 100, **_INDENTED)
         if self.examples:
             lines += ["", "Examples"]
@@ -123,31 +84,23 @@ class Operator:
 _INDENTED: dict[str, Any] = {"initial_indent": " " * 6, "subsequent_indent": " " * 6}
 
 
-def _check_samples(grid: Grid) -> None:
-    if np.dtype(grid.fields[grid.main].dtype).kind not in "biuf":
-        raise VolprocError(
-            f"`{grid.main}` holds {np.dtype(grid.fields[grid.main].dtype)}, and real samples are needed. "
-            "Take its real part or its magnitude."
-        )
-    grid.vertical  # noqa: B018  (raises if there is none)
-
-
 def operator(
     *, examples: Sequence[Example] = (), shares_input: bool = False, beside: bool = False
-) -> Callable[[Callable[Concatenate[Grid, P], Step]], OperatorFunction[P]]:
-    """Declare an operator, from a function that turns a `Grid` and options into a `Step`.
+) -> Callable[[Callable[Concatenate[Grid, P], Any]], OperatorFunction[P]]:
+    """Declare an operator, from a function that turns a `Grid` and options into passes.
 
-    Returns the function to call on data. The operator also joins the `.vp` accessor and flows, under
-    the function's name. Options are checked against their annotations. In a flow, attributes that are
-    declared `beside` and follow each other all read the same input, and their outputs stand side by side.
+    It returns a `Step`, or a `Reduce` that gives a table. For several passes it yields each in turn, and gets back
+    what a `Reduce` finds, or the grid that a `Step` leaves. Options are checked against their annotations, and the
+    engine opens those of the types `Volume` and `Table`.
+
+    Returns the function to call on data. The operator also joins the `.vp` accessor and flows, under the
+    function's name. In a flow, attributes in a row that are declared with `shares_input` all read the same input,
+    and their outputs stand side by side. `beside` is another name for it.
     """
 
-    def register(declare: Callable[Concatenate[Grid, P], Step]) -> OperatorFunction[P]:
+    def register(declare: Callable[Concatenate[Grid, P], Any]) -> OperatorFunction[P]:
         declared = Operator(declare, examples, shares_input or beside)
-        taken = registry.get(declared.name)
-        if taken and taken.declare.__module__ != declare.__module__:
-            raise VolprocError(f"An operator named {declared.name} already exists. Choose another name.")
-        registry[declared.name] = declared
+        registry.register(declared)
         return declared.function
 
     return register

@@ -1,76 +1,62 @@
-"""Running one step on xarray: at once on NumPy, and lazily on Dask."""
+"""An operator as a function on xarray: at once on NumPy, and lazily on Dask."""
 
 from __future__ import annotations
 
-from operator import getitem
+import itertools
 from typing import Any
 
-import dask.array as da
-import numpy as np
 import xarray as xr
 
-from volproc.engine.blocks import Edges, axes_of, chunks_of, existing_edges, map_tiles, usable_edges
-from volproc.engine.bound import BoundStep
-from volproc.engine.stage import Stage
-from volproc.engine.summing import Summation, sum_lazily
-from volproc.engine.tiling import TILE_BYTES, Tiling, choose_tiling
+from volproc.engine.calls import Call
+from volproc.engine.opening import note_inputs
+from volproc.engine.passes.interface import Context, Pass, run_passes
+from volproc.engine.stages import StepText
+from volproc.model import history
+from volproc.model.grid import Grid, as_dataset
+from volproc.model.tables import whole_table
+
+# Marks the coefficients of a DataArray, so that their inverse is a DataArray again.
+_FROM_ARRAY = "transformed_array"
 
 
-def apply(dataset: xr.Dataset, step: BoundStep) -> xr.Dataset:
-    stage = Stage(step.before, (step,))
-    variables, after = dataset.variables, step.after
-    arrays: dict[str, Any] = {name: variables[name].data for name in after.bulk if name not in step.outputs}
-    is_lazy = any(variables[name].chunks is not None for name in step.reads)
-    if step.step.sums:
-        ((name, total),) = sum_lazily(dataset, Summation.of(step)).items()
-        arrays[name] = total if is_lazy else total.compute()
-    elif is_lazy:
-        arrays |= _lazy_outputs(dataset, stage)
-    else:
-        arrays |= stage.compute({}, {name: variables[name].values for name in step.reads})
-    if any(isinstance(array, da.Array) for array in arrays.values()):
-        # A label that is spread over every trace stays as small as it was given.
-        for name, item in step.step.labels.items():
-            if len(item.dims) > 1:
-                arrays[name] = da.broadcast_to(da.from_array(item.values, name=False), after.shape(name))
-    return after.dataset(arrays)
+def apply(call: Call, data: xr.DataArray | xr.Dataset) -> Any:
+    """A table, or xarray of the kind that was given where that can hold the result."""
+    dataset, call, numbers = as_dataset(data), call.with_inputs(), itertools.count()
+    entry, kinds = call.history_entry(), []
+
+    def lazy(item: Pass, given: xr.Dataset) -> Any:
+        kinds.append(getattr(item, "kind", None))
+        return item.lazy(given, context)
+
+    with call.naming_errors():
+        job = Context(StepText("", ()), stage_name=lambda: str(next(numbers)))
+        declared, context = call.declared(Grid.of(dataset), {}, job)
+        result, table = run_passes(declared, dataset, lazy, Grid.of, context)
+        if table is not None:
+            return whole_table(context.open(table))
+    result = _in_callers_order(result.assign_attrs(history.with_entry(result.attrs, entry)), dataset)
+    note_inputs(result, call.locations)
+    # An array cannot carry a second variable, nor a new coordinate along dimensions that it lacks.
+    spanned = {dim for item in result.data_vars.values() for dim in item.dims}
+    added = [item for name, item in result.coords.items() if name not in dataset.coords and name not in result.dims]
+    needs_dataset = len(result.data_vars) > 1 or any(not spanned >= set(item.dims) for item in added)
+    is_array = isinstance(data, xr.DataArray)
+    if kinds[-1] == "transform":
+        is_array |= bool(result.attrs.pop(_FROM_ARRAY, False))
+        if is_array and needs_dataset:
+            result.attrs[_FROM_ARRAY] = 1
+    if not is_array or needs_dataset:
+        return result
+    (array,) = result.data_vars.values()
+    return array.assign_attrs(result.attrs)
 
 
-def _lazy_outputs(dataset: xr.Dataset, stage: Stage) -> dict[str, da.Array]:
-    (step,) = stage.steps
-    edges = _edges(dataset, stage)
-    tiles = map_tiles(stage.compute, dataset, step.reads, stage, edges, step.name)
-    outputs = {}
-    for name, item in step.outputs.items():
-        axes = axes_of(step.after, name, edges)
-        chunks = dict(zip(axes, chunks_of(step.after, name, edges), strict=True))
-        outputs[name] = da.blockwise(
-            getitem,
-            axes,
-            tiles,
-            tuple(edges),
-            name,
-            None,
-            name=f"{name}-{tiles.name}",
-            align_arrays=False,
-            new_axes={axis: chunks[axis][0] for axis in axes if axis not in edges},
-            adjust_chunks={axis: chunks[axis] for axis in edges},
-            meta=np.empty((0,) * len(axes), item.dtype),
-        )
-    return outputs
-
-
-def _edges(dataset: xr.Dataset, stage: Stage) -> Edges:
-    (step,) = stage.steps
-    edges = existing_edges(dataset, step.reads, stage)
-    longest = {dim: int(np.diff(cuts).max()) for dim, cuts in edges.items()}
-    own = max(
-        int(np.prod(data.chunksize)) * data.itemsize
-        for name in step.reads
-        if isinstance(data := dataset.variables[name].data, da.Array)
-    )
-    # Joining chunks along one dimension must not grow a block towards the size of the volume.
-    if Tiling(stage, longest).tile_bytes <= 4 * max(own, TILE_BYTES):
-        return edges
-    tiling = choose_tiling(stage)
-    return {dim: usable_edges(stage, dim, tiling.edges(dim)) for dim in tiling.lengths}
+def _in_callers_order(result: xr.Dataset, given: xr.Dataset) -> xr.Dataset:
+    """Kernels work with the vertical axis last."""
+    orders = {frozenset(item.dims): item.dims for item in reversed(list(given.data_vars.values()))}
+    for name in list(result.data_vars):
+        dims = result.variables[name].dims
+        order = given.variables[name].dims if name in given.data_vars else orders.get(frozenset(dims), dims)
+        if dims != order and set(dims) == set(order):
+            result[name] = result.variables[name].transpose(*order)
+    return result

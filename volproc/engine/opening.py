@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import dask.array as da
@@ -12,12 +12,10 @@ import xarray as xr
 from dask.base import tokenize
 
 from volproc.engine.blocks import chunks_of
-from volproc.engine.stage import Stage
+from volproc.engine.fusion import FusedSteps
 from volproc.engine.tiling import Tiling, choose_tiling
 from volproc.io.locations import Location
 from volproc.io.source import Source
-from volproc.jobs.tasks import run_each
-from volproc.model.grid import Arrays, FromHeaders, Grid, Window
 
 # By Dask name, the files behind each opened array, so that an output can be checked against its inputs.
 _opened: dict[Hashable, list[Location]] = {}
@@ -66,10 +64,10 @@ class SourceArray:
 
 def natural_tiling(source: Source) -> Tiling:
     """The chunks that the source is stored in, or else tiles that it reads quickly."""
-    stage, sizes = Stage(source.grid), source.grid.sizes
+    fused, sizes = FusedSteps(source.grid), source.grid.sizes
     if not source.chunks:
-        return choose_tiling(stage, cut_cost=source.cut_cost)
-    return Tiling(stage, {dim: n for dim in stage.cuttable if (n := source.chunks.get(dim, sizes[dim])) < sizes[dim]})
+        return choose_tiling(fused, cut_cost=source.cut_cost)
+    return Tiling(fused, {dim: n for dim in fused.cuttable if (n := source.chunks.get(dim, sizes[dim])) < sizes[dim]})
 
 
 def open_lazily(source: Source) -> xr.Dataset:
@@ -80,35 +78,16 @@ def open_lazily(source: Source) -> xr.Dataset:
         array = SourceArray(source, name)
         key = f"read-{name}-{tokenize(source.token, edges)}"
         meta = np.empty((0,) * array.ndim, array.dtype)
-        arrays[name] = da.from_array(array, chunks_of(grid, name, edges), name=key, meta=meta)
+        arrays[name] = da.from_array(array, chunks_of(grid, grid.fields[name].dims, edges), name=key, meta=meta)
         _opened[key] = source.locations
     return grid.dataset(arrays)
 
 
-def readable_grid(source: Source) -> Grid:
-    """Its grid, which can fetch coordinates in one pass of parallel tasks."""
-
-    def fetch(names: Sequence[str], from_headers: FromHeaders) -> dict[str, xr.Variable]:
-        grid = source.grid
-        dims = {name: grid.fields[name].dims for name in names}
-        dims |= dict.fromkeys(from_headers, grid.fields["header"].dims[:-1] if from_headers else ())
-        tiling = natural_tiling(source)
-        spanned = {dim for own in dims.values() for dim in own}
-        tiles = replace(tiling, lengths={dim: n for dim, n in tiling.lengths.items() if dim in spanned}).tiles()
-        parts = run_each(_coordinates, (source, names, from_headers), tiles, "Reading coordinates")
-        found = {name: np.empty([grid.sizes[dim] for dim in dims[name]], parts[0][name].dtype) for name in dims}
-        for tile, part in zip(tiles, parts, strict=True):
-            for name, values in found.items():
-                values[tuple(grid.span(dim, tile) for dim in dims[name])] = part[name]
-        return {name: xr.Variable(dims[name], values) for name, values in found.items()}
-
-    return replace(source.grid, reader=fetch)
-
-
-def _coordinates(job: tuple[Source, Sequence[str], FromHeaders], tile: Window) -> Arrays:
-    source, names, from_headers = job
-    arrays = source.read(tile, [*names, *(["header"] if from_headers else [])])
-    return {name: arrays[name] for name in names} | {name: of(arrays["header"]) for name, of in from_headers.items()}
+def note_inputs(dataset: xr.Dataset, locations: Sequence[Location]) -> None:
+    """Says that this lazy data also depends on these files, such as a velocity model."""
+    for variable in dataset.data_vars.values():
+        if locations and isinstance(variable.data, da.Array):
+            _opened[variable.data.name] = list({*_opened.get(variable.data.name, ()), *locations})
 
 
 def inputs_of(dataset: xr.Dataset) -> list[Location]:

@@ -8,12 +8,15 @@ import os
 import re
 import typing
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Annotated, Any
 
 import numpy as np
 import pydantic
 import xarray as xr
 
+from volproc.engine.inputs.given import is_input
+from volproc.engine.inputs.kinds import Takes, takes_of
 from volproc.io.remote import without_secrets
 from volproc.model.errors import VolprocError, suggest
 
@@ -29,14 +32,27 @@ class Options:
         hints = typing.get_type_hints(declare, include_extras=True)
         self._hints = {name: hints.get(name, Any) for name in self.parameters}
         self._adapters: dict[str, pydantic.TypeAdapter[Any]] = {}
+        self.others = next((name for name, p in self.parameters.items() if p.kind is p.VAR_KEYWORD), None)
+        """The parameter that takes options of any other name."""
+
+    def _hint(self, name: str) -> Any:
+        return self._hints[name if name in self._hints else self.others or name]
+
+    def takes(self, name: str) -> Takes | None:
+        """The inputs that an option may name."""
+        return self._takes[name if name in self._hints else self.others or name]
+
+    @cached_property
+    def _takes(self) -> dict[str, Takes | None]:
+        return {name: takes_of(hint) for name, hint in self._hints.items()}
 
     def description(self, name: str) -> str:
-        hint = self._hints[name]
+        hint = self._hint(name)
         notes = hint.__metadata__ if typing.get_origin(hint) is Annotated else ()
         return next((note for note in reversed(notes) if isinstance(note, str)), "")
 
     def is_required(self, name: str) -> bool:
-        return self.parameters[name].default is inspect.Parameter.empty
+        return name != self.others and self.parameters[name].default is inspect.Parameter.empty
 
     def check(self, args: tuple[Any, ...], given: Mapping[str, Any]) -> dict[str, Any]:
         """Every option, converted to its type, with the defaults filled in."""
@@ -45,11 +61,14 @@ class Options:
         if len(args) > len(positional) or named.keys() & given.keys():
             raise VolprocError(f"Give each option of {self.owner} once, by name: {', '.join(self.parameters)}.")
         named.update(given)
-        for name in named.keys() - self.parameters.keys():
+        for name in () if self.others else named.keys() - self.parameters.keys():
             raise VolprocError(f"{self.owner} has no option {name!r}. {suggest(name, self.parameters)}")
-        options = {}
+        options: dict[str, Any] = {}
         for name, parameter in self.parameters.items():
-            if name in named:
+            if name == self.others:
+                others = [other for other in named if other == name or other not in self.parameters]
+                options |= {other: self._convert(other, named[other]) for other in others}
+            elif name in named:
                 options[name] = self._convert(name, named[name])
             elif self.is_required(name):
                 raise VolprocError(f"{self.owner} needs the option `{name}`. {self.description(name)}")
@@ -58,10 +77,14 @@ class Options:
         return options
 
     def _convert(self, name: str, value: Any) -> Any:
-        if name not in self._adapters:
-            self._adapters[name] = pydantic.TypeAdapter(self._hints[name], config=_CONFIG)
         if isinstance(value, np.ndarray | np.generic) or (isinstance(value, xr.DataArray) and not value.ndim):
             value = np.asarray(value).tolist()
+        if takes := self.takes(name):
+            is_list = takes.several and isinstance(value, list | tuple)
+            if any(map(is_input, value if is_list else [value])):
+                return value
+        if name not in self._adapters:
+            self._adapters[name] = pydantic.TypeAdapter(self._hint(name), config=_CONFIG)
         try:
             converted = self._adapters[name].validate_python(value)
             if isinstance(value, bool) and not isinstance(converted, bool):
@@ -70,6 +93,12 @@ class Options:
             fault = error.errors()[0]
             if fault["type"] == "literal_error":
                 reason = suggest(value, re.findall(r"'([^']*)'", fault["msg"]))
+            elif fault["type"] == "is_instance_of" and takes:
+                reason = (
+                    "Give a path, "
+                    + " or ".join(["xarray data"] * bool(takes.volume) + ["a DataFrame"] * bool(takes.table))
+                    + "."
+                )
             elif fault["type"] in ("missing", "too_long", "too_short", "tuple_type"):
                 reason = "It has the wrong number of values."
             else:
@@ -92,5 +121,5 @@ def value_text(value: Any) -> str:
         return "{" + ", ".join(f"{value_text(key)}: {value_text(item)}" for key, item in value.items()) + "}"
     if isinstance(value, str | os.PathLike):
         text = without_secrets(os.fspath(value))
-        return text if re.fullmatch(r"[A-Za-z_./][\w./+-]*", text) else json.dumps(text, ensure_ascii=False)
+        return text if re.fullmatch(r"[A-Za-z_./@][\w./+-]*", text) else json.dumps(text, ensure_ascii=False)
     return str(value) if isinstance(value, int) else f"<{type(value).__name__}>"

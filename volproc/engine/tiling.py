@@ -6,12 +6,14 @@ import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
-from volproc.engine.stage import Stage, held_bytes, round_up
-from volproc.io.source import Source
+from volproc.engine.fusion import FusedSteps, round_up
+from volproc.engine.stages import DATA, StagePlan
 from volproc.io.store.layout import chunk_lengths
 from volproc.model.errors import VolprocError, size_text
-from volproc.model.grid import VERTICAL_UNITS, Arrays, Window
+from volproc.model.grid import VERTICAL_UNITS, Arrays, Grid, Window
+from volproc.model.windows import edges_of, windows_of
 
 # Large enough that a task's fixed costs vanish, and small enough that every core can hold several.
 TILE_BYTES = 40 * 2**20
@@ -24,64 +26,72 @@ _TOLERABLE_OVERHEAD = 4.0
 
 @dataclass(frozen=True)
 class Tiling:
-    stage: Stage
+    fused: FusedSteps
     lengths: Mapping[str, int]
     """The tile's length along each dimension that is cut."""
 
     @property
-    def sizes(self) -> Mapping[str, int]:
-        """Of the dimensions that the tiles cover."""
-        return self.stage.before.sizes
-
-    @property
     def halos(self) -> dict[str, tuple[int, int]]:
-        return {dim: self.stage.halo(dim) for dim in self.stage.cuttable if any(self.stage.halo(dim))}
+        return {dim: self.fused.halo(dim) for dim in self.fused.cuttable if any(self.fused.halo(dim))}
 
-    def compute(self, source: Source, tile: Window) -> Arrays:
+    def compute(self, inputs: Mapping[str, Any], tile: Window) -> Arrays:
         """One task's work: it reads what it needs itself."""
-        stage, window = self.stage, self.stage.windows(tile)[0]
+        fused, source, window = self.fused, inputs[DATA], self.fused.windows(tile)[0]
         # From a store, what only passes through is read without the halo. A file gives it with the samples anyway.
-        used = {name for step in stage.steps for name in (*step.reads, *step.outputs, *step.step.labels)}
-        passed = [name for name in stage.before.bulk if source.chunks and name not in used and name in stage.after.bulk]
-        arrays = stage.compute(tile, source.read(window, [name for name in stage.before.bulk if name not in passed]))
+        used = {name for step in fused.steps for name in (*step.reads, *step.outputs, *step.effects.labels)}
+        passed = [name for name in fused.before.bulk if source.chunks and name not in used and name in fused.after.bulk]
+        arrays = source.read(window, [name for name in fused.before.bulk if name not in passed])
+        arrays = fused.compute(tile, arrays, inputs)
         return arrays | source.read(tile, passed) if passed else arrays
 
     def edges(self, dim: str) -> list[int]:
-        size = self.sizes[dim]
-        return [*range(0, size, self.lengths[dim]), size]
+        return edges_of(self.fused.before.sizes[dim], self.lengths[dim])
 
     def tiles(self) -> list[Window]:
-        axes = [[slice(*pair) for pair in itertools.pairwise(self.edges(dim))] for dim in self.lengths]
-        return [dict(zip(self.lengths, parts, strict=True)) for parts in itertools.product(*axes)]
+        return windows_of(self.fused.before.sizes, self.lengths)
+
+    def described(self) -> StagePlan:
+        shape = tile_shape(self.fused.before, self.lengths)
+        return StagePlan((), self.count, shape, self.halos, self.overhead - 1, self.memory, 0)
 
     @property
     def count(self) -> int:
-        return math.prod(-(-self.sizes[dim] // n) for dim, n in self.lengths.items())
+        return math.prod(-(-self.fused.before.sizes[dim] // n) for dim, n in self.lengths.items())
 
     @property
     def overhead(self) -> float:
-        """The samples that all tasks take, over those in the volume."""
-        ratio = 1.0
-        for dim in self.lengths:
-            (before, after), size = self.halos.get(dim, (0, 0)), self.sizes[dim]
-            spans = itertools.pairwise(self.edges(dim))
-            ratio *= sum(min(stop + after, size) - max(start - before, 0) for start, stop in spans) / size
-        return ratio
+        return halo_overhead(self.fused.before.sizes, self.lengths, self.halos)
 
     @property
     def memory(self) -> int:
-        return self.stage.memory(self.lengths)[0]
+        return self.fused.memory(self.lengths)[0]
 
     @property
     def tile_bytes(self) -> int:
         tile = {dim: slice(0, length) for dim, length in self.lengths.items()}
-        return max(held_bytes(self.stage.before, tile), held_bytes(self.stage.after, tile))
+        return max(self.fused.bytes_in(grid, tile) for grid in (self.fused.before, self.fused.after))
 
 
-def choose_tiling(stage: Stage, budget: float = math.inf, cut_cost: Mapping[str, int] | None = None) -> Tiling:
+def halo_overhead(sizes: Mapping[str, int], lengths: Mapping[str, int], halos: Mapping[str, tuple[int, int]]) -> float:
+    """The samples that all tasks take, over those in the volume."""
+    ratio = 1.0
+    for dim in lengths.keys() & halos.keys():
+        (before, after), size = halos[dim], sizes[dim]
+        spans = itertools.pairwise(edges_of(size, lengths[dim]))
+        ratio *= sum(min(stop + after, size) - max(start - before, 0) for start, stop in spans) / size
+    return ratio
+
+
+def tile_shape(grid: Grid, lengths: Mapping[str, int]) -> dict[str, int]:
+    """A tile's length along every dimension of the data."""
+    dims = {grid.base(dim)[0]: None for name in grid.data_names for dim in grid.fields[name].dims}
+    return {dim: lengths.get(dim, grid.sizes[dim]) for dim in grid.ordered(tuple(dims))}
+
+
+def choose_tiling(fused: FusedSteps, budget: float = math.inf, cut_cost: Mapping[str, int] | None = None) -> Tiling:
     """Shrink the tile, always along the dimension where a cut wastes least, until it is small enough."""
-    quanta = chunk_lengths(stage.before, stage.cuttable)
-    tiling = Tiling(stage, {})
+    quanta = chunk_lengths(fused.before, fused.cuttable)
+    tiling = Tiling(fused, {})
     while True:
         memory = tiling.memory
         pressed = memory > min(budget, _MODEST_MEMORY)
@@ -93,7 +103,7 @@ def choose_tiling(stage: Stage, budget: float = math.inf, cut_cost: Mapping[str,
             break
         tiling = smaller
     if memory > budget:
-        doing = stage.memory(tiling.lengths)[1]
+        doing = fused.memory(tiling.lengths)[1]
         raise VolprocError(
             f"{doing} needs {size_text(memory)} for its smallest tile, and a task may use {size_text(budget)}. "
             "Raise --memory, use fewer threads or workers, or narrow the step's window."
@@ -102,10 +112,10 @@ def choose_tiling(stage: Stage, budget: float = math.inf, cut_cost: Mapping[str,
 
 
 def _shrunk(tiling: Tiling, quanta: Mapping[str, int], cut_cost: Mapping[str, int]) -> Tiling | None:
-    stage = tiling.stage
+    fused = tiling.fused
     options = []
-    for order, dim in enumerate(stage.cuttable):
-        size, align = stage.before.sizes[dim], stage.align[dim]
+    for order, dim in enumerate(fused.cuttable):
+        size, align = fused.before.sizes[dim], fused.align[dim]
         length = tiling.lengths.get(dim, size)
         quantum = math.lcm(quanta[dim] if quanta[dim] < size else 1, align)
         if length > quantum:
@@ -116,12 +126,12 @@ def _shrunk(tiling: Tiling, quanta: Mapping[str, int], cut_cost: Mapping[str, in
             shorter = length // 2 // align * align
         if shorter < 1:
             continue
-        wasted = sum(stage.halo(dim)) + cut_cost.get(dim, 0) + quanta[dim] - 1
-        # Whole traces and whole chunks are given up last.
-        reluctance = 2 * (dim in VERTICAL_UNITS) + (length <= quantum)
-        options.append((reluctance, wasted / shorter, order, dim, shorter))
+        wasted = sum(fused.halo(dim)) + cut_cost.get(dim, 0) + quanta[dim] - 1
+        # Traces and chunks are cut only when nothing else can be.
+        rank = 2 * (dim in VERTICAL_UNITS) + (length <= quantum)
+        options.append((rank, wasted / shorter, order, dim, shorter))
     if not options:
         return None
     *_, dim, shorter = min(options)
     lengths = {**tiling.lengths, dim: shorter}
-    return Tiling(stage, {dim: lengths[dim] for dim in stage.cuttable if dim in lengths})
+    return Tiling(fused, {dim: lengths[dim] for dim in fused.cuttable if dim in lengths})

@@ -1,129 +1,140 @@
-"""Running the stages of a flow, with a temporary store between each two, and resuming them."""
+"""A flow as a job: planned as far as it can be, then run into a store, and resumed."""
 
 from __future__ import annotations
 
-import os
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
-import xarray as xr
-from dask.base import tokenize
-
-from volproc.engine.spill import Spill
-from volproc.engine.storing import Sink, run_graph, run_tiles
-from volproc.engine.summing import Summation
-from volproc.engine.tiling import Tiling
-from volproc.engine.views import Crop, Regrouping
-from volproc.flow.plan import fuse
-from volproc.flow.steps import Call
+from volproc.engine.calls import Call
+from volproc.engine.fingerprints import digest
+from volproc.engine.planned import StoreWork
+from volproc.engine.planner import Planner
+from volproc.engine.rows import as_rows
+from volproc.engine.runner import Runner, require_memory
+from volproc.engine.stages import DATA, Stage, Stored, stages_behind
+from volproc.flow.plan import Plan, described, summary
 from volproc.io.locations import Location
 from volproc.io.source import Source
 from volproc.io.store.claim import claimed, difference, earlier_job
-from volproc.io.store.layout import ROOT, UNFINISHED
-from volproc.io.store.reader import open_store
-from volproc.io.store.records import Job, Ledger, is_whole, tile_name
-from volproc.io.store.writer import NewStore
-from volproc.jobs import report
-from volproc.model.errors import VolprocError, size_text
+from volproc.io.store.layout import TABLES, UNFINISHED
+from volproc.io.store.records import Job, Ledger
+from volproc.io.tables import csv_bytes
+from volproc.model.errors import VolprocError
+from volproc.model.grid import Grid
+
+RESULT_TABLE = "the-result"
+"""The name under which a flow's own table waits among the named ones. No step can take it."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Flow:
-    """Checked, planned and ready to run."""
-
     source: Source
-    stages: Sequence[Tiling]
     job: Job
+    planner: Planner
+    task_memory: int
+    wants_table: bool | None
+    """Whether the output is a table. None takes what the flow gives."""
+    check: Any = None
+    """Refuses a final grid that the output cannot hold."""
+    result: Stored[Any] | None = None
 
     @classmethod
-    def of(cls, source: Source, calls: Sequence[Call], task_memory: int, resumed: Location | None) -> Flow:
-        flow, earlier = cls._planned(source, calls, task_memory), resumed and earlier_job(resumed)
-        if not earlier or difference(earlier[1], flow.job) or earlier[1].task_memory in (None, task_memory):
-            return flow
-        # The tiles must be those that the job began with, whatever the machines are now.
-        flow = cls._planned(source, calls, earlier[1].task_memory or task_memory)
-        if (needed := max(stage.memory for stage in flow.stages)) > task_memory:
-            raise VolprocError(
-                f"{resumed} was begun with tasks of {size_text(needed)}, and now one may use {size_text(task_memory)}. "
-                "Raise --memory, or start again with --overwrite in place of --resume."
-            )
+    def planned(
+        cls,
+        source: Source,
+        calls: Sequence[Call],
+        task_memory: int,
+        resumed: Location | None = None,
+        wants_table: bool | None = None,
+        check: Any = None,
+    ) -> Flow:
+        """It reads tables and coordinates, and no samples."""
+        notes = []
+        for number, call in enumerate(calls, 1):
+            try:
+                notes.append(call.notes)
+            except VolprocError as error:
+                raise error.reworded(f"Step {number}: {error}") from None
+        job = Job((), digest(source.token), [call.text for call in calls], digest(notes), task_memory)
+        if (earlier := resumed and earlier_job(resumed)) and not difference(earlier[1], job):
+            # The tiles must be those that the job began with, whatever the machines are now.
+            job = replace(job, task_memory=earlier[1].task_memory or task_memory)
+        flow = cls(source, job, Planner(source, calls, job.task_memory or task_memory), task_memory, wants_table, check)
+        flow._advance(None)
+        for stage in flow._stages():
+            require_memory(stage, job, task_memory)
         return flow
 
-    @classmethod
-    def _planned(cls, source: Source, calls: Sequence[Call], task_memory: int) -> Flow:
-        stages = fuse(source, calls, task_memory)
-        NewStore.of(source.locations[0], stages[-1].stage.after, stages[-1].lengths).documents  # noqa: B018  (may refuse)
-        steps = [
-            line
-            for tiling in stages
-            for step in tiling.stage.steps
-            if not step.is_continuation
-            for line in step.text.split("\n")
-        ]
-        side_inputs = tokenize([list(_stamps(list(call.options.values()))) for call in calls])
-        return cls(
-            source,
-            stages,
-            Job(list(stages[-1].stage.after.fields), tokenize(source.token), steps, side_inputs, task_memory),
-        )
+    @property
+    def grid(self) -> Grid:
+        return self.planner.data.grid
+
+    @property
+    def _store_stage(self) -> Stage | None:
+        is_store = self.result is not None and self.planner.table is None
+        return self.result.stage if self.result and is_store else None
+
+    def _advance(self, run: Any) -> None:
+        planner = self.planner
+        planner.advance(run)
+        if planner.unplanned or self.result:
+            return
+        if self.wants_table and planner.table is None:
+            if self.grid.has_vertical:
+                raise VolprocError(
+                    "The output is named .csv, and the flow gives a volume. Name a store or SEG-Y, "
+                    "or end the flow with a step that gives a table, such as `headers`."
+                )
+            planner.table = as_rows(planner.data, planner.context)
+        if planner.table is not None and self.wants_table is False:
+            raise VolprocError("The flow ends in a table. Name an output that ends in .csv, or keep it with as=NAME.")
+        self.result = planner.table or planner.data.written(planner.context).inputs[DATA]
+        if stage := self._store_stage:
+            assert isinstance(stage.work, StoreWork)
+            self.check and self.check(self.grid)
+            stage.work.store(Location.of(".")).documents  # noqa: B018  (refuses what cannot be stored)
+
+    def _wanted(self) -> list[Stored[Any]]:
+        return self.planner.wanted() if self.result is None else [*self.planner.wanted(), self.result]
+
+    def _stages(self) -> list[Stage]:
+        return stages_behind([*self.planner.tables.values(), *filter(None, [self.result or self.planner.awaited])])
+
+    def described(self) -> Plan:
+        unplanned, stages = tuple(call.text for call in self.planner.unplanned), described(self._stages())
+        if self._store_stage is None:
+            return Plan(summary(self.source.grid), stages, "not yet known" if unplanned else "a table", unplanned)
+        return Plan(summary(self.source.grid), stages, summary(self.grid), (), stages[-1].output_bytes)
 
     def run(self, output: Location, overwrite: bool, resume: bool) -> int:
-        """Returns the size of the output's shards. The caller holds its lock."""
-        with claimed(output, self.job, overwrite, resume) as folder:
-            folders = [*(Ledger(folder).home / f"stage-{n}" for n in range(1, len(self.stages))), folder]
-            return self._complete(len(self.stages) - 1, folders)
+        """Returns the size of the files that tasks wrote for it. The caller holds the output's lock."""
+        with claimed(output, self._recorded(), overwrite, resume) as folder:
+            ledger = Ledger(folder)
+            records, faults = ledger.audit("Checking what is already written")
+            if faults or (folder / UNFINISHED).exists() or ledger.checksums() is None:
+                ledger.open(self._recorded())
+                records = self._complete(ledger, records)
+            return sum(size for name in records if name.startswith("tile") for size, _ in records[name].values())
 
-    def _sink(self, number: int, folder: Location) -> Sink:
-        tiling, view = self.stages[number], self.stages[number + 1].stage.view if self.stages[number + 1 :] else None
-        if isinstance(view, Regrouping):
-            return Spill.of(view, tiling.tiles(), folder)
-        return NewStore.of(folder, tiling.stage.after, tiling.lengths)
+    def _recorded(self) -> Job:
+        return replace(self.job, variables=list(self.grid.fields))
 
-    def _complete(self, number: int, folders: Sequence[Location]) -> int:
-        """Makes one stage's output whole. The stages before it run only if it lacks a tile."""
-        tiling, ledger = self.stages[number], Ledger(folders[number])
-        records, _ = ledger.audit("Checking what is already written")
-        tiles, missing = tiling.tiles(), [tile for tile in tiling.tiles() if tile_name(tile) not in records]
-        if not is_whole(records, tiles) or (ledger.folder / UNFINISHED).exists():
-            ledger.open(self.job)
-            sink = self._sink(number, ledger.folder)
-            if missing:
-                source, label = self._input(number, folders), self._label(number)
-                if isinstance(tiling, Summation) and tiling.sums.reach is None:
-                    missing, written = tiles, run_graph(source, tiling, sink, label)
-                else:
-                    written = run_tiles(source, tiling, missing, sink, label)
-                records |= zip(map(tile_name, missing), written, strict=True)
-                size = sum(size for record in written for size, _ in record.values())
-                report.note_on_stage(tiles=len(tiles), bytes_written=size, planned_task_memory=tiling.memory)
-            ledger.close({name: records[name] for name in map(tile_name, tiles)}, sink.documents)
-            if number:
-                folders[number - 1].remove()
-        return sum(size for tile in tiles for size, _ in records[tile_name(tile)].values())
-
-    def _input(self, number: int, folders: Sequence[Location]) -> Source:
-        source = self.source
-        if number:
-            self._complete(number - 1, folders)
-            sink = self._sink(number - 1, folders[number - 1])
-            source = sink if isinstance(sink, Spill) else open_store(sink.folder)
-        view = self.stages[number].stage.view
-        return view.of_source(source) if isinstance(view, Crop) else source
-
-    def _label(self, number: int) -> str:
-        names = ", ".join(step.name for step in self.stages[number].stage.steps)
-        place = f" (stage {number + 1} of {len(self.stages)})" if self.stages[1:] else ""
-        return (f"Running {names}" if names else "Converting") + place
-
-
-def _stamps(value: Any) -> Iterator[str]:
-    """Of the arrays and files that an option names."""
-    if isinstance(value, xr.DataArray | xr.Dataset):
-        yield tokenize(value)
-    elif isinstance(value, list | tuple):
-        for item in value:
-            yield from _stamps(item)
-    elif isinstance(value, str | os.PathLike) and os.fspath(value) and (location := Location.of(value)).exists():
-        file = location / ROOT if location.is_folder() else location
-        yield file.stamp() if file.exists() else ""
+    def _complete(self, ledger: Ledger, intact: dict[str, Any]) -> dict[str, Any]:
+        runner = Runner(ledger.home, self.job, self.task_memory, self._wanted)
+        self._advance(runner.open)
+        ledger.open(self._recorded())
+        tables, records, documents = dict(self.planner.tables), {}, {}
+        if self.planner.table is not None:
+            tables[RESULT_TABLE] = self.planner.table
+        if tables:
+            saved = intact.get(TABLES)
+            records[TABLES] = saved or ledger.write_tables(
+                {name: csv_bytes(runner.open(own)) for name, own in tables.items()}
+            )
+        if stage := self._store_stage:
+            assert isinstance(stage.work, StoreWork)
+            records |= runner.run(stage, ledger, intact)
+            documents = stage.work.store(ledger.folder).documents
+        ledger.close(records, documents)
+        return records

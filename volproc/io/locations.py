@@ -6,6 +6,7 @@ import glob
 import os
 import re
 import shutil
+import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -168,9 +169,25 @@ class Location:
     @retried
     def write(self, parts: Sequence[bytes]) -> None:
         """Write a whole file, so that it is either complete or absent."""
-        if not self.is_local:
+        if self.is_local:
+            self._write_to_disk(parts)
+        else:
             self.fs.pipe_file(self.path, b"".join(parts))
+
+    def write_stream(self, parts: Iterable[bytes]) -> None:
+        """Likewise, for more than memory should hold. An upload goes through a temporary file, to be tried again."""
+        if self.is_local:
+            self._write_to_disk(parts)
             return
+        with tempfile.TemporaryDirectory() as folder:
+            (copy := Location.of(folder) / "upload")._write_to_disk(parts)
+            self._upload(copy.path)
+
+    @retried
+    def _upload(self, path: str) -> None:
+        self.fs.put_file(path, self.path)
+
+    def _write_to_disk(self, parts: Iterable[bytes]) -> None:
         os.makedirs(os.path.dirname(self.path), exist_ok=True)
         partial = f"{self.path}.{os.urandom(4).hex()}.partial"
         try:

@@ -12,6 +12,8 @@ from volproc.model.errors import VolprocError
 
 Paths = PathLike | Sequence[PathLike]
 
+SEGY_SUFFIXES = (".sgy", ".segy", ".seg", ".su")
+
 
 def locate(paths: Paths, storage_options: Mapping[str, Any] | None) -> list[Location]:
     named = paths if isinstance(paths, Sequence) and not isinstance(paths, str | bytes) else [paths]
@@ -29,3 +31,16 @@ def open_source(locations: Sequence[Location], options: ReadOptions) -> Source:
     if unused:
         raise VolprocError(f"{locations[0]} is a store, and `{unused[0]}` is for reading SEG-Y or SU. Leave it out.")
     return source
+
+
+def is_volume(location: Location) -> bool:
+    """As against a table."""
+    if location.is_folder() or location.name.lower().endswith(SEGY_SUFFIXES):
+        return True
+    # Headers hold runs of zero bytes, and not even UTF-32 text has eight together.
+    return bytes(8) in location.read(0, min(location.file_size(), 4000))
+
+
+def open_volume(location: Location, domain: str) -> Source:
+    """A store or a file that an option names. A file does not say whether it is in time or in depth."""
+    return open_source([location], ReadOptions(domain=None if location.is_folder() else domain))

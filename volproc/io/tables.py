@@ -1,37 +1,20 @@
-"""Tables of picks, as people type them and spreadsheets save them."""
+"""Tables, as people type them and spreadsheets save them."""
 
 import csv
 import re
-from collections.abc import Mapping, Sequence
+import statistics
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 
 from volproc.io.locations import Location
 from volproc.io.textfile import read_text
 from volproc.model.errors import VolprocError
+from volproc.model.tables import Column, TableParts, known_column, parts_of
 
 MOST_TABLE_BYTES = 64 * 2**20
 
-_SPELLINGS = {
-    "time": "t t0 twt tnmo tmute times",
-    "depth": "z",
-    "velocity": "v vel vrms vnmo vstack vint rms velocities rmsvelocity nmovelocity stackingvelocity",
-    "offset": "x xmute offsets distance",
-    "shift": "static statics correction dt",
-    "cdp": "cmp",
-    "inline": "il iline",
-    "crossline": "xl xline",
-    "shot": "ffid fldr record source",
-    "channel": "chan tracf",
-    "receiver": "",
-    "source_x": "sx",
-    "source_y": "sy",
-    "group_x": "gx receiverx",
-    "group_y": "gy receivery",
-}
-_NAMES = {word: name for name, words in _SPELLINGS.items() for word in (name.replace("_", ""), *words.split())}
-_UNITS = {"ms": 1, "msec": 1, "s": 1000, "sec": 1000, "m": 1, "km": 1000, "ft": 0.3048, "feet": 0.3048}
-_UNITS |= {f"{length}{per}": _UNITS[length] for length in ("m", "km", "ft") for per in ("/s", "/sec", "ps")}
 _NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
 _GROUPED = r"[-+]?[1-9]\d{0,2}(%s\d{3})+"
 
@@ -40,15 +23,11 @@ def read_table(
     location: Location, required: Sequence[str], unnamed: Mapping[int, Sequence[str]]
 ) -> dict[str, np.ndarray]:
     """The columns that are known by name, in ms, m and m/s. With no heading, `unnamed` names them by their count."""
-    numbered = enumerate(read_text(location, "a pick table", MOST_TABLE_BYTES).split("\n"), 1)
-    lines = [(number, line) for number, line in numbered if re.search(r"[^\s,;|\"=-]", line)]
-    body = [(number, re.sub(r"\s(#|//).*", "", line)) for number, line in lines if not re.match(r"\s*(#|//|!|%)", line)]
-    delimiter = _delimiter([line for _, line in body if re.search(r"\d", line)][-50:])
-    rows = [(number, _cells(line, delimiter)) for number, line in body]
+    lines, delimiter, rows = _split(location)
     first = next((number for number, cells in rows if sum(map(_is_number, cells)) >= max(len(required), 1)), None)
     if first is None:
         raise VolprocError(f"{location} holds no rows of numbers. It needs the columns {' and '.join(required)}.")
-    above = [(number, _heading(line, delimiter)) for number, line in lines if number < first]
+    above = [(number, _known(_heading(line, delimiter))) for number, line in lines if number < first]
     start, columns = next(((n, found) for n, found in reversed(above) if {*required} <= {c for c, _ in found}), (0, []))
     rows = [(number, cells) for number, cells in rows if number > (start or first - 1)]
     if not columns:
@@ -58,7 +37,44 @@ def read_table(
                 f"{location}: the columns are not known. Head them with names, among them {' and '.join(required)}."
             )
         columns = [(name, 1.0) for name in unnamed[count]]
-    return _values(location, [row for row in rows if _heading_of(row[1]) != columns], columns, required)
+    return _values(location, [row for row in rows if _known(row[1]) != columns], columns, required)
+
+
+def read_any_table(location: Location) -> pd.DataFrame:
+    """Every column, under its own heading. One in which most cells are no numbers is kept as text."""
+    lines, delimiter, rows = _split(location)
+    # A title may hold a number, but it has fewer cells than the rows.
+    width = statistics.mode([len(_trimmed(cells, 0)) for _, cells in rows] or [0])
+    first = next((n for n, cells in rows if any(map(_is_number, cells)) and len(cells) >= width), 0)
+    above = [_trimmed(_heading(line, delimiter), 0) for number, line in lines if number < first]
+    headings = next((cells for cells in reversed(above) if len(cells) >= width), None)
+    if headings is None:
+        raise VolprocError(f"{location} needs a line of headings, one for each column, and then rows of numbers.")
+    rows = [row for row in rows if row[0] >= first and row[1][:1] != headings[:1]]
+    cells = [[*row, *[""] * len(headings)][: len(headings)] for _, row in rows]
+    texts = dict(zip(headings, zip(*cells, strict=True), strict=True))
+    numeric = [
+        heading
+        for heading, column in texts.items()
+        if heading and 2 * sum(map(_is_number, column)) > sum(map(bool, column))
+    ]
+    columns = [(heading if heading in numeric else "", 1.0) for heading in headings]
+    numbers = _values(location, rows, columns, (), fills_down=False)
+    return pd.DataFrame({heading: numbers.get(heading, list(column)) for heading, column in texts.items() if heading})
+
+
+def csv_bytes(table: TableParts) -> Iterator[bytes]:
+    for number, part in enumerate(parts_of(table)):
+        yield part.to_csv(index=False, header=number == 0, lineterminator="\n").encode()
+
+
+def _split(location: Location) -> tuple[list[tuple[int, str]], str | None, list[tuple[int, list[str]]]]:
+    """The numbered lines that are not blank, the delimiter, and the cells of the lines that are no comments."""
+    numbered = enumerate(read_text(location, "a pick table", MOST_TABLE_BYTES).split("\n"), 1)
+    lines = [(number, line) for number, line in numbered if re.search(r"[^\s,;|\"=-]", line)]
+    body = [(number, re.sub(r"\s(#|//).*", "", line)) for number, line in lines if not re.match(r"\s*(#|//|!|%)", line)]
+    delimiter = _delimiter([line for _, line in body if re.search(r"\d", line)][-50:])
+    return lines, delimiter, [(number, _cells(line, delimiter)) for number, line in body]
 
 
 def _delimiter(lines: Sequence[str]) -> str | None:
@@ -89,23 +105,21 @@ def _is_number(cell: str) -> bool:
     return bool(re.fullmatch(_NUMBER, re.sub(r"[,' ]", "", cell).replace(".", "", max(cell.count(".") - 1, 0))))
 
 
-def _heading(line: str, delimiter: str | None) -> list[tuple[str, float]]:
+def _heading(line: str, delimiter: str | None) -> list[str]:
     """A heading may be a comment, and may have spaces before its units."""
-    return _heading_of(_cells(re.sub(r" +(?=[(\[])", "", line.lstrip("#/!% ")), delimiter))
+    return _cells(re.sub(r" +(?=[(\[])", "", line.lstrip("#/!% ")), delimiter)
 
 
-def _heading_of(cells: list[str]) -> list[tuple[str, float]]:
-    """Each column's name, or "" if it is not known, and the factor to our units."""
-    columns = []
-    for cell in _trimmed(cells, 0):
-        words = re.findall(r"[a-z0-9/]+", re.sub(r"_(k?m|ft)_s$", r"_\1/s", cell.lower()))
-        factor = _UNITS[words.pop()] if words[1:] and words[-1] in _UNITS else 1.0
-        columns.append((_NAMES.get("".join(word for word in words if word not in ("no", "number", "in")), ""), factor))
-    return columns
+def _known(cells: list[str]) -> list[Column]:
+    return [known_column(cell) for cell in _trimmed(cells, 0)]
 
 
 def _values(
-    location: Location, rows: list[tuple[int, list[str]]], columns: list[tuple[str, float]], required: Sequence[str]
+    location: Location,
+    rows: list[tuple[int, list[str]]],
+    columns: list[Column],
+    required: Sequence[str],
+    fills_down: bool = True,
 ) -> dict[str, np.ndarray]:
     names = [name for name, _ in columns if name]
     if len(set(names)) < len(names):
@@ -121,7 +135,9 @@ def _values(
                 f"{where} has {len(cells)} values, and the table {len(columns)} columns. Mend or remove it."
             )
         for (name, factor), cell in zip(columns, cells, strict=False):
-            if name and not cell and name not in required and found[name]:
+            if name and not cell and not fills_down:
+                found[name].append(np.nan)
+            elif name and not cell and name not in required and found[name]:
                 found[name].append(found[name][-1])  # a location is often given only on its first row
             elif name:
                 found[name].append(

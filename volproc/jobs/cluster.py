@@ -15,7 +15,8 @@ from dask.utils import parse_bytes
 
 from volproc._version import __version__
 from volproc.jobs import progress
-from volproc.jobs.tasks import current_client, patience, thread_count
+from volproc.jobs.cluster_tasks import patience
+from volproc.jobs.tasks import current_client, thread_count
 from volproc.model.errors import JobInterrupted, VolprocError
 
 if TYPE_CHECKING:

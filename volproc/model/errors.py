@@ -8,6 +8,10 @@ from collections.abc import Iterable
 class VolprocError(ValueError):
     """Bad input. The message names the cause and the remedy."""
 
+    def reworded(self, message: str) -> "VolprocError":
+        """An error of the same kind."""
+        return type(self)(message)
+
 
 class JobInterrupted(VolprocError):
     """Storage or the cluster failed, and the same job may succeed later."""

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
-import dask
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 from xarray.indexes import PandasIndex
 
 from volproc.model.errors import VolprocError
+from volproc.model.units import conversion
 
 VERTICAL_UNITS = {"time": "ms", "depth": "m"}
 TRACE_DIMS = ("shot", "receiver", "inline", "crossline", "cdp", "x", "channel", "trace")
@@ -24,10 +24,11 @@ Window = Mapping[str, slice]
 
 Arrays = dict[str, np.ndarray]
 
-FromHeaders = Mapping[str, Callable[[np.ndarray], np.ndarray]]
-"""By name, functions from raw trace headers to one number for each."""
+LEAST_FILL = 0.01
+"""The share of a grid's bins that must hold a trace."""
 
-Reader = Callable[[Sequence[str], FromHeaders], dict[str, xr.Variable]]
+ABSENT = -1
+"""In place of the number of a trace, or of a gather, where there is none."""
 
 
 @dataclass(frozen=True)
@@ -58,11 +59,8 @@ class Grid:
     sizes: Mapping[str, int]
     fields: Mapping[str, Field]
     attrs: Mapping[str, Any] = field(default_factory=dict)
-    reader: Reader | None = field(default=None, repr=False, compare=False)
-    """Fetches whole coordinates while a job is planned. It does not travel to workers."""
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "reader": None}
+    reader: None = field(default=None, repr=False, compare=False)
+    """Unused. Release 0.1 had this parameter."""
 
     @classmethod
     def of(cls, dataset: xr.Dataset, bulk: Collection[str] = ()) -> Grid:
@@ -76,7 +74,7 @@ class Grid:
             dims = tuple(map(str, variable.dims))
             fields[str(name)] = Field(dims, variable.dtype, dict(variable.attrs), is_coord, values)
         sizes = {str(dim): size for dim, size in dataset.sizes.items()}
-        return cls(sizes, fields, dict(dataset.attrs), partial(_computed, dataset))
+        return cls(sizes, fields, dict(dataset.attrs))
 
     def dataset(self, bulk: Mapping[str, Any]) -> xr.Dataset:
         """The volume as xarray, given an array for each bulk variable."""
@@ -117,28 +115,18 @@ class Grid:
         return names[0]
 
     def held(self, name: str, window: Window | None = None) -> np.ndarray:
-        """The values of a label."""
+        """The values of a label, read-only."""
         values = self.fields[name].values
         if values is None:
-            raise VolprocError(f"`{name}` is needed before any data is read. Load it: data[{name!r}].load().")
-        if values.shape != self.shape(name):
-            values = np.broadcast_to(values, self.shape(name))
+            raise VolprocError(
+                f"`{name}` is read tile by tile, and was not asked for. Name it in the pass's `needs`, "
+                f"or load it first: data[{name!r}].load()."
+            )
+        values = np.broadcast_to(values, self.shape(name))
         return values if window is None else values[self.region(name, window) or ...]
 
-    def fetch(self, names: Sequence[str], from_headers: FromHeaders) -> dict[str, xr.Variable]:
-        bulk = [name for name in names if self.fields[name].values is None]
-        found = {name: xr.Variable(self.fields[name].dims, self.held(name)) for name in names if name not in bulk}
-        if not bulk and not from_headers:
-            return found
-        if self.reader is None:
-            raise VolprocError(f"`{[*bulk, 'header'][0]}` is not known before the job runs. Save the data first.")
-        return found | self.reader(bulk, from_headers)
-
-    def read(self, names: Sequence[str], from_headers: FromHeaders | None = None) -> Arrays:
-        """Coordinates, with one value for each trace. They are read at once, and no samples with them."""
-        across = {dim: self.sizes[dim] for dim in self.trace_dims}
-        found = self.fetch(names, from_headers or {})
-        return {name: item.set_dims(across).transpose(*across).values for name, item in found.items()}
+    def with_attrs(self, attrs: Mapping[str, Any]) -> Grid:
+        return Grid(self.sizes, self.fields, attrs)
 
     def shape(self, name: str) -> tuple[int, ...]:
         return tuple(self.sizes[dim] for dim in self.fields[name].dims)
@@ -161,7 +149,7 @@ class Grid:
         return dim, 1
 
     def span(self, dim: str, window: Window) -> slice:
-        """The part of `dim` in a window. A decimated dimension's surplus belongs to its last window."""
+        """The part of `dim` in a window. Boundary coefficients go in the last tile."""
         if dim in window:
             return window[dim]
         base, factor = self.base(dim)
@@ -199,6 +187,15 @@ class Grid:
         return tuple(dim for dim in self.dims if dim != self.vertical)
 
     @property
+    def trace_shape(self) -> tuple[int, ...]:
+        return tuple(self.sizes[dim] for dim in self.trace_dims)
+
+    @property
+    def has_vertical(self) -> bool:
+        """False for a horizon or a map."""
+        return any(self.parent(dim) in VERTICAL_UNITS for name in self.data_names for dim in self.fields[name].dims)
+
+    @property
     def lateral(self) -> tuple[str, ...]:
         """The dimensions along which traces are neighbours. One gather is no neighbour of the next."""
         within = [dim for dim in ("channel", "trace") if dim in self.dims]
@@ -217,7 +214,7 @@ class Grid:
                 f"`{dim}` has no numbers for labels, so the sample interval is unknown. "
                 f"Give them in {VERTICAL_UNITS[dim]}, as in data.assign_coords({dim}=4.0 * np.arange(n))."
             )
-        if str(units).lower() not in _SPELLINGS[dim]:
+        if conversion(units, VERTICAL_UNITS[dim]) != 1:
             raise VolprocError(
                 f"`{dim}` is labelled in {units!r}, and must be in {VERTICAL_UNITS[dim]!r}. "
                 "Convert the labels and set their `units`."
@@ -241,23 +238,6 @@ class Grid:
                 f"{steps.max():g}. Sort it, or interpolate it to a regular axis."
             )
         return float(f"{step:.12g}")
-
-
-def _computed(dataset: xr.Dataset, names: Sequence[str], from_headers: FromHeaders) -> dict[str, xr.Variable]:
-    wanted = {name: dataset.variables[name] for name in names}
-    for name, function in from_headers.items():
-        raw = dataset.variables["header"]
-        raw = raw.chunk({"header_byte": -1}) if raw.chunks else raw
-        wanted[name] = xr.apply_ufunc(
-            function, raw, input_core_dims=[["header_byte"]], dask="parallelized", output_dtypes=[np.float64]
-        )
-    return dict(zip(wanted, dask.compute(*wanted.values()), strict=True))
-
-
-_SPELLINGS = {
-    "time": {"ms", "msec", "millisecond", "milliseconds"},
-    "depth": {"m", "metre", "metres", "meter", "meters"},
-}
 
 
 def as_dataset(data: xr.DataArray | xr.Dataset) -> xr.Dataset:

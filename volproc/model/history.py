@@ -1,6 +1,6 @@
 """The `history` attribute: one line for each thing that was done, with the version that did it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from volproc._version import __version__
@@ -8,9 +8,14 @@ from volproc._version import __version__
 READ = "open"
 
 
-def with_entry(attrs: Mapping[str, Any], entry: str) -> dict[str, Any]:
-    line = f"volproc {__version__}: {' '.join(entry.splitlines())}"
+def with_entry(attrs: Mapping[str, Any], text: str) -> dict[str, Any]:
+    line = f"volproc {__version__}: {' '.join(text.splitlines())}"
     return {**attrs, "history": f"{attrs['history']}\n{line}" if attrs.get("history") else line}
+
+
+def entry(text: str, notes: Sequence[str]) -> str:
+    """A step as a flow would give it. What that cannot say follows as a comment."""
+    return f"{text}  # {'; '.join(notes)}" if notes else text
 
 
 def entries(attrs: Mapping[str, Any]) -> list[str]:
@@ -18,4 +23,4 @@ def entries(attrs: Mapping[str, Any]) -> list[str]:
 
 
 def is_processed(attrs: Mapping[str, Any]) -> bool:
-    return any(not entry.startswith(f"{READ} ") for entry in entries(attrs))
+    return any(not text.startswith(f"{READ} ") for text in entries(attrs))

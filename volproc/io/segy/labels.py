@@ -13,7 +13,8 @@ from volproc.io.segy.options import ReadOptions
 from volproc.io.segy.scan import Scan
 from volproc.model.headers import fields
 from volproc.model.headers.fields import COORDINATES, LABELS, SU_PRIVATE, HeaderField, check_within
-from volproc.model.headers.provenance import FOOT, in_metres
+from volproc.model.headers.provenance import in_metres
+from volproc.model.units import FOOT
 
 # Coordinate unit codes that are angles, and the most that each can be.
 _ANGLES = {2: ("arcsec", 648_000), 3: ("degree", 360), 4: ("DDDMMSS", 3_600_000)}

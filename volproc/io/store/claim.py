@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from volproc.io.locations import Location
-from volproc.io.store.layout import RECORDS, ROOT, UNFINISHED, VERSION_ATTR
+from volproc.io.store.layout import RECORDS, ROOT, TABLES, UNFINISHED, VERSION_ATTR
 from volproc.io.store.records import Job, Ledger
 from volproc.model.errors import VolprocError
 
@@ -45,7 +45,7 @@ def check_output(location: Location, overwrite: bool, resume: bool = False) -> N
 
 def _members(location: Location, found: set[str]) -> set[str] | None:
     """The names that volproc wrote in this folder, or None if it is not ours."""
-    own = {ROOT, UNFINISHED, RECORDS}
+    own = {ROOT, UNFINISHED, RECORDS, TABLES}
     if RECORDS in found and (job := Ledger(location).job()):
         return own | set(job.variables)
     with suppress(ValueError, KeyError, TypeError, OSError):
@@ -77,7 +77,11 @@ def difference(earlier: Job, job: Job) -> str | None:
         return f"the flow has changed. It was: {'; '.join(earlier.steps) or 'a plain copy'}"
     if earlier.input != job.input:
         return "the input or its reading options have changed"
-    return None if earlier.side_inputs == job.side_inputs else "a velocity or a table that the flow reads has changed"
+    return (
+        None
+        if earlier.side_inputs == job.side_inputs
+        else "an operator's code, a volume or a table that the flow reads has changed"
+    )
 
 
 @contextmanager

@@ -14,6 +14,7 @@ VERSION_ATTR = "volproc_format"
 ROOT = "zarr.json"
 UNFINISHED = "volproc-unfinished"
 RECORDS = "volproc-records"
+TABLES = "volproc-tables"
 
 _TRACES_IN_CHUNK = 256
 _SAMPLES_IN_CHUNK = 128

@@ -11,7 +11,7 @@ import zarr
 from zarr.codecs import BloscCodec, Crc32cCodec
 
 from volproc.io.store import codec, shards
-from volproc.io.store.layout import FORMAT_VERSION, RECORDS, ROOT, UNFINISHED, VERSION_ATTR
+from volproc.io.store.layout import FORMAT_VERSION, RECORDS, ROOT, TABLES, UNFINISHED, VERSION_ATTR
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Grid
 
@@ -19,7 +19,7 @@ from volproc.model.grid import Grid
 def documents(grid: Grid, arrays: Mapping[str, shards.ShardedArray]) -> dict[str, bytes]:
     """Every file of the store except the shards of `arrays`, by its key."""
     for name, item in grid.fields.items():
-        if "/" in name or name in ("", ".", "..", ROOT, RECORDS, UNFINISHED):
+        if "/" in name or name in ("", ".", "..", ROOT, RECORDS, TABLES, UNFINISHED):
             raise VolprocError(f"A store cannot hold a variable named {name!r}. Rename it.")
         if name in arrays and np.dtype(item.dtype).kind not in "biufc":
             raise VolprocError(f"`{name}` holds {np.dtype(item.dtype)}, not numbers. Drop or convert it.")

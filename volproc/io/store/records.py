@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -13,7 +13,7 @@ import google_crc32c
 
 from volproc._version import __version__
 from volproc.io.locations import Location
-from volproc.io.store.layout import RECORDS, ROOT, UNFINISHED
+from volproc.io.store.layout import RECORDS, ROOT, TABLES, UNFINISHED
 from volproc.jobs.tasks import run_each
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Window
@@ -24,6 +24,7 @@ Record = dict[str, list[int]]
 
 _JOB, _CHECKSUMS, _TILES = "job.json", "checksums.json", "tiles"
 _METADATA = "metadata"
+_GROUP = b'{"zarr_format": 3, "node_type": "group"}'
 _READ_BYTES = 32 * 2**20
 
 
@@ -93,10 +94,24 @@ class Ledger:
         (self.home / _TILES / tile_name(tile)).write([_sealed(record)])
         return record
 
+    def write_tables(self, tables: Mapping[str, Iterable[bytes]]) -> Record:
+        """As CSV files, a part at a time. They are in a Zarr group, so that other readers pass over them."""
+        record: Record = {}
+
+        def counted(key: str, parts: Iterable[bytes]) -> Iterator[bytes]:
+            record[key] = [0, 0]
+            for part in parts:
+                record[key] = [record[key][0] + len(part), google_crc32c.extend(record[key][1], part)]
+                yield part
+
+        for name, parts in {ROOT: [_GROUP], **{f"{name}.csv": parts for name, parts in tables.items()}}.items():
+            (self.folder / TABLES / name).write_stream(counted(f"{TABLES}/{name}", parts))
+        return record
+
     def close(self, records: Mapping[str, Record], documents: Mapping[str, bytes]) -> None:
         """The root document goes last, and makes the store readable."""
         # The records are a Zarr group, so that other readers pass over them.
-        files = {**documents, f"{RECORDS}/{ROOT}": b'{"zarr_format": 3, "node_type": "group"}'}
+        files = {**documents, f"{RECORDS}/{ROOT}": _GROUP}
         listed = {**records, _METADATA: {key: _summary([text]) for key, text in files.items()}}
         files[f"{RECORDS}/{_CHECKSUMS}"] = _sealed(listed)
         self.folder.each(lambda key: (self.folder / key).write([files[key]]), files.keys() - {ROOT})

@@ -34,6 +34,9 @@ class HeaderField:
     def __str__(self) -> str:
         return f"{self.byte}:{self.type}"
 
+    def overlaps(self, other: HeaderField) -> bool:
+        return self.byte < other.byte + other.width and other.byte < self.byte + self.width
+
     def _dtype(self, endian: str) -> np.dtype:
         return np.dtype("u4" if self.type == "ibm" else self.type).newbyteorder("<" if endian == "little" else ">")
 
@@ -76,6 +79,8 @@ CODE, DELAY = HeaderField(29, "i2"), HeaderField(109, "i2")
 COORDINATE_SCALAR, COORDINATE_UNITS = HeaderField(71, "i2"), HeaderField(89, "i2")
 TIME_SCALAR = HeaderField(215, "i2")
 DEAD = 2
+# What a stack no longer has: record and channel numbers, a place in its gather, an offset, a source and a receiver.
+UNSTACKED_BYTES = [*range(8, 16), *range(24, 28), *range(36, 40), *range(72, 88)]
 _TIME_SCALARS = [sign * 10**power for sign in (1, -1) for power in range(5)]
 
 NAMES: dict[int, str] = {int(byte): name for name, byte in segyio.tracefield.keys.items()}
@@ -155,7 +160,13 @@ def check_within(field: HeaderField, header_bytes: int) -> HeaderField:
     return field
 
 
+def field_name(field: HeaderField) -> str:
+    return NAMES[field.byte] if STANDARD.get(field.byte) == field else f"byte_{field.byte}"
+
+
 def _byte_of(name: str) -> int:
+    if numbered := re.fullmatch(r"byte_(\d{1,4})", name):
+        return int(numbered[1])
     su_names = {key: byte for key, byte in vars(segyio.su.words).items() if isinstance(byte, int)}
     known = {key: byte for key, byte in su_names.items() if byte in NAMES}
     known |= {key: item.byte for key, item in LABELS.items()} | {key: byte for byte, key in NAMES.items()}

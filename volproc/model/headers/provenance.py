@@ -12,8 +12,6 @@ import numpy as np
 from volproc.model.headers import fields
 from volproc.model.headers.fields import COORDINATES, HeaderField, parse_field
 
-FOOT = 0.3048
-
 
 @dataclass(frozen=True)
 class Provenance:

@@ -1,14 +1,13 @@
-import os
 from typing import Annotated, Any, Literal
 
 import numpy as np
+import pandas as pd
 from pydantic import Field, NonNegativeFloat
 
 from volproc.engine.declaration import operator
+from volproc.engine.inputs.kinds import TableUse, Takes
 from volproc.engine.step import WHOLE, Step
 from volproc.engine.tile import Tile
-from volproc.io.locations import Location
-from volproc.io.tables import read_table
 from volproc.kernels.filters.smoothing import ramp
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Grid
@@ -26,7 +25,8 @@ def mute(
     grid: Grid,
     picks: Annotated[
         Any,
-        "The edge as pairs of offset (m) and time (ms), or the path of a table of them, which may vary by `shot` or "
+        Takes(table=TableUse(_COLUMNS, {2: _COLUMNS})),
+        "The edge as pairs of offset (m) and time (ms), or a table of them, which may vary by `shot` or "
         "`cdp`. With no negative offset, they hold for both sides.",
     ] = None,
     *,
@@ -43,8 +43,8 @@ def mute(
     if (picks is None and velocity is None and time is None) or (picks is not None and velocity is not None):
         raise VolprocError("Give the edge as `picks`, or as a `velocity` and a `time`.")
     edge = None
-    if isinstance(picks, str | os.PathLike):
-        edge = Picks.of_table(read_table(Location.of(picks), _COLUMNS, {2: _COLUMNS}), *_COLUMNS, grid)
+    if isinstance(picks, pd.DataFrame):
+        edge = Picks.of_table(picks, *_COLUMNS, grid)
     elif picks is not None:
         edge = Picks.of_pairs(picks, *_COLUMNS)
     if edge:

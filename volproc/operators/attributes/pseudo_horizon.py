@@ -5,9 +5,10 @@ import numpy as np
 from pydantic import Field as Bounds
 
 from volproc.engine.declaration import operator
+from volproc.engine.passes.crop import Crop
+from volproc.engine.passes.interface import Passes
 from volproc.engine.step import WHOLE, Step
 from volproc.engine.tile import Tile
-from volproc.engine.views import Crop
 from volproc.kernels.attributes.surfaces import integrated
 from volproc.model.errors import VolprocError
 from volproc.model.grid import VERTICAL_UNITS, Field, Grid
@@ -41,7 +42,7 @@ def pseudo_horizon(
     ] = None,
     traces: Traces = None,
     window: Window = None,
-) -> Step:
+) -> Passes:
     """The relief that a slice's dips add up to, with nothing picked (van Spaendonck 2002).
 
     It is the surface whose steps best fit both slopes, by least squares over the live traces: a map of relative
@@ -51,7 +52,7 @@ def pseudo_horizon(
     The data is amplitudes, or the result of `dip_azimuth`, whose slopes are then used as they are.
     """
     has_slopes = any(name.startswith("slope_") for name in grid.data_names)
-    volume = Crop(grid, {}, tuple(grid.data_names[1:])).grid if has_slopes else grid
+    volume = Crop({}, tuple(grid.data_names[1:])).applied_to(grid) if has_slopes else grid
     vertical, times, wanted = volume.vertical, volume.times, np.atleast_1d(time)
     if (outside := wanted[(wanted < times[0] - 1e-6) | (wanted > times[-1] + 1e-6)]).size:
         raise VolprocError(f"time={outside[0]:g} is outside the data. Give {times[0]:g} to {times[-1]:g}.")
@@ -82,17 +83,17 @@ def pseudo_horizon(
         return dict(zip(units, maps, strict=True))
 
     widest = max([waves, tints or waves], key=lambda each: each.method.reach)
-    return Step(
-        view=Crop(grid, {vertical: range(first, min(int(samples[-1]) + margin + 1, len(times)))}),
+    yield Crop({vertical: range(first, min(int(samples[-1]) + margin + 1, len(times)))})
+    sliced = yield Step(
         kernel=slices,
         footprint={vertical: WHOLE} if has_slopes else widest.footprint(),
         kind="transform",
         inputs=tuple(grid.data_names) if has_slopes else None,
         outputs={name: Field(volume.dims, attrs={"units": text}) for name, text in units.items()},
         labels={vertical: Field.label(vertical, times[samples], units=unit)},
-        then=lambda sliced: _integration(sliced, volume, is_one=not isinstance(time, list)),
         scratch=0 if has_slopes else max(waves.scratch, tints.scratch if tints else 0) + 4,
     )
+    yield _integration(sliced, volume, is_one=not isinstance(time, list))
 
 
 def _integration(sliced: Grid, volume: Grid, is_one: bool) -> Step:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from volproc.engine.tile import Tile
 from volproc.model.errors import VolprocError
@@ -32,10 +33,11 @@ class Picks:
             table = np.empty(0)
         if table.shape[1:] != (2,) or not np.isfinite(table).all():
             raise VolprocError(f"Picks must be pairs of numbers: [[{along},{value}],[{along},{value}]].")
-        return cls.of_table({along: table[:, 0], value: table[:, 1]}, along, value, None)
+        return cls.of_table(pd.DataFrame(table, columns=[along, value]), along, value, None)
 
     @classmethod
-    def of_table(cls, table: Mapping[str, np.ndarray], along: str, value: str, grid: Grid | None) -> Picks:
+    def of_table(cls, frame: pd.DataFrame, along: str, value: str, grid: Grid | None) -> Picks:
+        table = {name: column.to_numpy() for name, column in frame.items()}
         offered = [keys for keys in _PLACES if table.keys() >= set(keys)]
         keys = next((keys for keys in offered if grid and grid.fields.keys() >= set(keys)), ())
         if not keys and (varying := [key for keys in offered for key in keys if np.ptp(table[key])]):

@@ -5,9 +5,10 @@ import numpy as np
 from pydantic import PositiveInt
 
 from volproc.engine.declaration import operator
+from volproc.engine.passes.crop import Crop
+from volproc.engine.passes.interface import Passes
 from volproc.engine.step import Step
 from volproc.engine.tile import Tile
-from volproc.engine.views import Crop
 from volproc.model.errors import VolprocError, suggest
 from volproc.model.grid import Field, Grid
 from volproc.operators.common.checks import require_offsets
@@ -43,7 +44,7 @@ def select(
         "[least,most] in m. Other traces become absent. With no negative number, it holds for both sides.",
     ] = None,
     variable: Annotated[str | None, "The one variable to keep."] = None,
-) -> Step:
+) -> Passes:
     """Keep a part of the data, by its labels. Both ends of a range are included.
 
     Every dimension stays, if only with one item. As the first step of a flow it reads nothing else.
@@ -55,10 +56,12 @@ def select(
         raise VolprocError(f"Nothing is selected. Give a range along one of: {', '.join(grid.sizes)}.")
     if variable is not None and variable not in grid.data_names:
         raise VolprocError(f"The data has no variable {variable!r}. {suggest(variable, grid.data_names)}")
-    view = Crop(grid, parts, tuple(name for name in grid.data_names if variable not in (None, name)))
-    if offset is None:
-        return Step(view=view)
-    grid, (least, most) = view.grid, sorted(offset)
+    grid = yield Crop(parts, tuple(name for name in grid.data_names if variable not in (None, name)))
+    if offset is not None:
+        yield _offset_range(grid, *sorted(offset))
+
+
+def _offset_range(grid: Grid, least: float, most: float) -> Step:
     require_offsets(grid)
     marks = {"live": False, "trace_index": -1}
     outputs = {
@@ -72,9 +75,7 @@ def select(
         return found | {grid.main: np.where(kept[..., None], tile[grid.main], np.nan)}
 
     samples = Field(grid.dims, attrs=grid.fields[grid.main].attrs)
-    return Step(
-        view=view, kernel=kernel, kind="transform", outputs={grid.main: samples, **outputs}, needs=("offset", *marks)
-    )
+    return Step(kernel=kernel, kind="transform", outputs={grid.main: samples, **outputs}, needs=("offset", *marks))
 
 
 def _part(grid: Grid, dim: str, asked: float | tuple) -> range:

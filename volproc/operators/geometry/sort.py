@@ -4,12 +4,17 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from volproc.engine.declaration import operator
+from volproc.engine.passes.interface import Passes
+from volproc.engine.passes.shuffle import Shuffle
+from volproc.engine.passes.shuffle.count import count_traces
 from volproc.engine.step import Step
-from volproc.engine.views import ABSENT, Regrouping
-from volproc.io.segy.grouping import LEAST_FILL, rank_in_group
+from volproc.engine.tile import Tile
 from volproc.model.errors import VolprocError, plural
-from volproc.model.grid import TRACE_DIMS, Field, Grid
-from volproc.operators.geometry.binning import Bins, Survey
+from volproc.model.grid import LEAST_FILL, TRACE_DIMS, Field, Grid
+from volproc.operators.common.survey import Survey
+from volproc.operators.geometry.binning import Bins, midpoint_bins, receiver_bins, shot_bins
+
+_MIDPOINT = ("cdp_x", "cdp_y")
 
 
 @operator(examples=[("spread", "sort"), ("spread", "sort by=receiver"), ("spread", "sort bin=40", "sort by=shot")])
@@ -29,7 +34,7 @@ def sort(
     shot_spacing: Annotated[
         float | None, "For a line with offsets and no coordinates: the source's move from one shot to the next, in m."
     ] = None,
-) -> Step:
+) -> Passes:
     """Regroup traces into CMP, receiver or shot gathers, out of core.
 
     CMP gathers have the dimensions (cdp, trace, time) or (inline, crossline, trace, time), with the nearest
@@ -37,42 +42,48 @@ def sort(
     Headers and coordinates go with their traces, and a gather that is not full ends in absent ones. Only dead
     traces that lie outside every live trace's bins are dropped.
 
-    The positions of all traces are read at once, and take about 150 bytes each. In a flow, the samples pass
-    through temporary files beside the output.
+    The coordinates are read up to four times to choose and count the bins, and only a count for each gather is
+    kept. In a flow, the samples pass through temporary files beside the output.
     """
     if not grid.trace_dims or set(grid.trace_dims) - set(TRACE_DIMS) or len(grid.data_names) > 1:
         raise VolprocError(f"One volume of traces is needed, and the data has ({', '.join(grid.dims)}). Select one.")
-    survey = Survey.of(grid, shot_spacing, numbers=by in ("cmp", "cdp") and bin is None, shots=by == "shot")
-    bins = (
-        survey.receivers() if by == "receiver" else survey.shots() if by == "shot" else survey.midpoints(bin, azimuth)
+    survey, is_cmp = (yield from Survey.found(grid, shot_spacing)), by in ("cmp", "cdp")
+    bins: Bins = yield from (
+        midpoint_bins(survey, bin, azimuth) if is_cmp else shot_bins(survey) if by == "shot" else receiver_bins(survey)
     )
-    origin = _gathered(bins, survey, by in ("cmp", "cdp"))
-    dims = (*bins.axes, "channel" if by == "shot" else "trace")
-    labels = {name: Field.label(name, values) for name, values in bins.axes.items()}
-    labels[dims[-1]] = Field.label(dims[-1], np.arange(origin.shape[-1]) + (by == "shot"))
-    labels |= {name: Field.label(dims[:-1], values, units="m") for name, values in bins.centres.items()}
-    # An export follows `trace_index`, and leaves out the absent places.
-    order = np.where(origin == ABSENT, ABSENT, np.cumsum(origin != ABSENT).reshape(origin.shape) - 1)
-    labels["trace_index"] = Field.label(dims, order)
-    if "offset" not in grid.fields and "offset" in survey.values:
-        offsets = np.where(origin == ABSENT, np.nan, survey.values["offset"][origin])
-        labels["offset"] = Field.label(dims, offsets, units="m")
-    return Step(view=Regrouping(grid, dims, origin, labels, drops=("trace",)))
-
-
-def _gathered(bins: Bins, survey: Survey, nearest_first: bool) -> np.ndarray:
-    shape = [len(labels) for labels in bins.axes.values()]
-    traces = np.flatnonzero(bins.places != ABSENT)
-    if "offset" in survey.values:
-        offsets = survey.values["offset"][traces]
-        traces = traces[np.argsort(np.abs(offsets) if nearest_first else offsets, kind="stable")]
-    ranks = rank_in_group(bins.places[traces])
-    shape.append(int(ranks.max()) + 1)
-    if len(traces) < LEAST_FILL * np.prod(shape, dtype=float):
+    count = yield count_traces(grid, bins.shape, bins.of, bins.needs)
+    traces, shape = int(count.fold.sum(dtype=np.int64)), (*bins.shape, int(count.fold.max()))
+    if traces < LEAST_FILL * np.prod(shape, dtype=float):
         raise VolprocError(
-            f"{plural(len(traces), 'trace')} would make gathers of {' × '.join(f'{n:,}' for n in shape)}, and at least "
+            f"{plural(traces, 'trace')} would make gathers of {' × '.join(f'{n:,}' for n in shape)}, and at least "
             f"{LEAST_FILL:.0%} of them must be filled. Check the coordinates, or give another `bin`."
         )
-    origin = np.full(shape, ABSENT)
-    origin.reshape(-1, shape[-1])[bins.places[traces], ranks] = traces
-    return origin
+    averaged = _MIDPOINT if is_cmp and survey.has("cdp") else ()
+    if derived := [*averaged, *["offset"] * (survey.has_offsets and "offset" not in grid.fields)]:
+        yield _from_positions(survey, derived)
+    within = "channel" if by == "shot" else "trace"
+    axes = {**bins.axes, within: np.arange(shape[-1]) + (by == "shot")}
+    yield Shuffle(
+        labels={name: Field.label(name, values) for name, values in axes.items()},
+        gather_of=bins.of,
+        count=count,
+        order_of=lambda tile: np.abs(survey.offsets(tile)) if is_cmp else survey.offsets(tile),
+        needs=(*survey.needs, *bins.needs),
+        averaged=averaged,
+        drops=("trace",),
+    )
+
+
+def _from_positions(survey: Survey, names: list[str]) -> Step:
+    """Each trace's own midpoint or offset, as coordinates."""
+
+    def kernel(tile: Tile) -> dict[str, np.ndarray]:
+        found = {"offset": survey.offsets(tile)}
+        if "cdp_x" in names:
+            midpoints = survey.position(tile, "cdp")
+            midpoints = np.where(np.isfinite(midpoints), midpoints, complex(np.nan, np.nan))
+            found |= {"cdp_x": midpoints.real, "cdp_y": midpoints.imag}
+        return found
+
+    length = Field(survey.grid.trace_dims, np.float64, {"units": "m"}, is_coord=True)
+    return Step(kernel=kernel, inputs=(), outputs=dict.fromkeys(names, length), needs=survey.needs, scratch=3)

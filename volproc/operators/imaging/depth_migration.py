@@ -1,5 +1,5 @@
-import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -8,24 +8,22 @@ from pydantic import Field as Bounds
 from pydantic import PositiveFloat
 
 from volproc.engine.declaration import operator
-from volproc.engine.step import Step, Sums
+from volproc.engine.inputs.kinds import Takes
+from volproc.engine.inputs.volume import Volume, VolumeUse
+from volproc.engine.passes.accumulate import Accumulate
+from volproc.engine.passes.interface import Passes
+from volproc.engine.passes.reduce import found_in_labels
 from volproc.engine.tile import Tile
-from volproc.io.locations import Location
 from volproc.kernels.imaging.compression import strongest_atoms
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Field, Grid, as_dataset
 from volproc.operators.common.checks import require_one_start, require_time
 from volproc.operators.common.picks import Picks
-from volproc.operators.common.velocity import open_volume
-from volproc.operators.imaging.model import check_size, given_model, on_grid
+from volproc.operators.imaging.depth_sum import DepthSum
+from volproc.operators.imaging.line import Line, TraceEnds
+from volproc.operators.imaging.model import DepthVelocity, check_size, given_model, on_grid
 from volproc.operators.imaging.options import Antialias, Aperture, MaxDip
-from volproc.operators.imaging.survey import Survey, midpoint_step, trace_ends
 
-DepthVelocity = Annotated[
-    Any,
-    "Interval velocities in m/s: a model with the dimensions `x` and `depth`, or the path of one. Or a number, picks "
-    "such as [[0,1500],[3000,4000]] (m, m/s) or a table of them.",
-]
 LineSpacing = Annotated[
     PositiveFloat | None,
     "For a stack, in place of its coordinates: the distance between traces from the model's first x on.",
@@ -56,56 +54,62 @@ def depth_migration(
     spacing: LineSpacing = None,
     method: Annotated[
         Literal["sorted", "scan"],
-        "For atoms. `scan` visits every image point (the thesis's algorithm 1). `sorted` inverts the tables, and "
-        "visits only the atoms' isochrons (its algorithm 2).",
+        "For atoms. `scan` visits every image point (algorithm 1 of Liu 1999). `sorted` inverts the tables, and "
+        "visits only the atoms' isochrons (algorithm 2).",
     ] = "sorted",
     wavelet: Annotated[Literal["burg", "ricker"], "The atom, which is fitted to each trace."] = "burg",
     antialias: Antialias = True,
-) -> Step:
+) -> Passes:
     """Kirchhoff depth migration of a 2-D stack or of gathers, dense or by matching pursuit (Liu 1999).
 
     The image has the model's grid. Traces stand at depth 0, at their `cdp_x` or at `source_x` and `group_x`,
     in the model's x. Times are first arrivals, so smooth the model first. Obliquity, spreading and the dip limit
     are those of straight rays. A flat reflector keeps its phase and, at the usual fold, its amplitude.
 
-    The positions of all traces are read at once. Each one's table is made once, and kept while tasks need it.
+    Each surface position's table is made once. A job keeps the tables and its partial images beside the output.
     """
     require_time(grid)
     model = given_model(velocity)
-    ends = trace_ends(grid, spacing, 0.0 if isinstance(model, Picks) else float(model["x"][0]))
+    ends = TraceEnds.of(grid, spacing, 0.0 if isinstance(model, Picks) else float(model["x"][0]))
     if isinstance(model, Picks) and depths is None:
         raise VolprocError("The velocity has no grid for the image. Give a model, or `depths` as in [3000,10].")
+    line = yield Line.found(ends)
     if isinstance(model, Picks):
-        step, low, high = midpoint_step(ends)[0], np.nanmin(ends), np.nanmax(ends)
+        step, (low, high) = line.midpoint_step, line.extent
         check_size((high - low) / step)
         x = low + step * np.arange(round((high - low) / step) + 1)
     else:
         x = model["x"].values.astype(np.float64)
     check_size(len(x) * depths[0] / depths[1] if depths else 0)
     z = np.arange(0, depths[0] + depths[1] / 2, depths[1]) if depths else model["depth"].values.astype(np.float64)  # type: ignore[index]
-    survey = Survey.of(
-        grid, ends, on_grid(model, x, z), x, z, aperture, max_dip, antialias, bool(atoms) and method == "sorted"
+    kirchhoff: DepthSum = yield from DepthSum.of(
+        line, on_grid(model, x, z), x, z, aperture, max_dip, antialias, bool(atoms) and method == "sorted"
     )
     half = max(round(_HALF_ATOM / grid.interval), 4)
 
     def part(block: Tile, _: Tile, tables: Mapping) -> np.ndarray:
-        rows, runs, image = block.samples.reshape(-1, grid.sizes["time"]), None, survey.new_image()
+        rows, runs, image = block.samples.reshape(-1, grid.sizes["time"]), None, kirchhoff.new_image()
         if atoms:
             rows, runs = strongest_atoms(rows, atoms, wavelet == "burg", half)
-        survey.add(block, survey.shaping.prepared(rows), runs if method == "sorted" else None, image, tables, False)
-        return image[:, : len(z)] * np.float32(survey.weight)
+        kirchhoff.add(
+            block, kirchhoff.shaping.prepared(rows), runs if method == "sorted" else None, image, tables, False
+        )
+        return image[:, : len(z)] * np.float32(kirchhoff.weight)
 
-    return Step(
-        sums=Sums(
-            part=part, blocks=survey.blocks, tiles={}, shared=lambda block, _: survey.groups(block), make=survey.tables
-        ),
+    return Accumulate(
+        part=part,
+        blocks=kirchhoff.blocks,
+        tiles={},
+        tables_for=lambda block, _: kirchhoff.groups(block),
+        make_table=kirchhoff.tables,
+        table_bytes=kirchhoff.group_bytes,
         kind="transform",
         outputs={grid.main: Field(("x", "depth"), attrs=grid.fields[grid.main].attrs)},
-        needs=("delay",),
+        needs=("delay", *ends.needs),
         labels={"x": Field.label("x", x, units="m"), "depth": Field.label("depth", z, units="m")},
         removes=tuple(grid.sizes),
-        scratch=2 * survey.shaping.copies + 6,
-        workspace=survey.table_bytes,
+        scratch=2 * kirchhoff.shaping.copies + 6,
+        workspace=kirchhoff.workspace,
     )
 
 
@@ -118,7 +122,9 @@ def depth_migration(
 def depth_modelling(
     grid: Grid,
     velocity: DepthVelocity,
-    like: Annotated[Any, "Data, or its path, whose positions and times the result takes."] = None,
+    like: Annotated[
+        Volume | None, Takes(VolumeUse("any", domain="time")), "Data whose positions and times the result takes."
+    ] = None,
     *,
     sources: Annotated[list[float] | None, "Or shots at these x, in m. With neither, zero offset at each x."] = None,
     offsets: Annotated[list[float] | None, "The signed offsets of each shot's receivers, in m."] = None,
@@ -130,7 +136,7 @@ def depth_modelling(
     max_dip: MaxDip = 70.0,
     spacing: LineSpacing = None,
     antialias: Antialias = True,
-) -> Step:
+) -> Accumulate:
     """Traces from an image with the dimensions `x` and `depth`: the exact adjoint of `depth_migration`.
 
     The traces have the image's wavelet, so filter a reflectivity before or after. Receivers off the model are absent.
@@ -143,48 +149,46 @@ def depth_modelling(
         far = max(map(abs, offsets or [0]))
         length = length or 1000 * np.hypot(2 * z[-1], far) * float((1 / velocities).mean(1).max())
         check_size(length / interval)
-        like = _acquisition(x, sources, offsets, interval * np.arange(round(length / interval) + 1))
+        traces = _acquisition(x, sources, offsets, interval * np.arange(round(length / interval) + 1))
     elif sources or offsets:
         raise VolprocError("Give the traces by `like`, or by `sources` and `offsets`, and not both.")
-    dataset = open_volume(Location.of(like), "time") if isinstance(like, str | os.PathLike) else as_dataset(like)
-    traces = Grid.of(dataset)
+    else:
+        traces = _with_held_coordinates(like.grid, like.load(_coordinates(like.grid)))
     require_time(traces)
     require_one_start(traces)
-    survey = Survey.of(traces, trace_ends(traces, spacing, x[0]), velocities, x, z, aperture, max_dip, antialias)
+
+    def planned() -> Passes:
+        line = yield Line.found(TraceEnds.of(traces, spacing, x[0]))
+        return (yield from DepthSum.of(line, velocities, x, z, aperture, max_dip, antialias))
+
+    kirchhoff: DepthSum = found_in_labels(planned(), traces)
 
     def part(block: Tile, tile: Tile, tables: Mapping) -> np.ndarray:
-        image, is_known = survey.new_image(), survey.ends[0][tuple(map(tile.span, traces.trace_dims))] >= 0
-        image[:, : len(z)] = block.samples * np.float32(survey.weight)
-        prepared = np.zeros((is_known.size, survey.shaping.size), np.float32)
-        survey.add(tile, prepared, None, image, tables, True)
-        return np.where(is_known[..., None], survey.shaping.adjoint(prepared).reshape(*is_known.shape, -1), np.nan)
+        image, is_known = kirchhoff.new_image(), kirchhoff.numbering.of(tile)[0] >= 0
+        image[:, : len(z)] = block.samples * np.float32(kirchhoff.weight)
+        prepared = np.zeros((is_known.size, kirchhoff.shaping.size), np.float32)
+        kirchhoff.add(tile, prepared, None, image, tables, True)
+        return np.where(is_known[..., None], kirchhoff.shaping.adjoint(prepared).reshape(*is_known.shape, -1), np.nan)
 
-    kept = [
-        name
-        for name, item in traces.fields.items()
-        if item.is_coord and item.dims and set(item.dims) <= set(traces.dims)
-    ]
-    labels = {
-        name: Field.label(traces.fields[name].dims, item.values, **traces.fields[name].attrs)
-        for name, item in traces.fetch(kept, {}).items()
-    }
+    labels = {name: traces.fields[name] for name in _coordinates(traces)}
     labels = {dim: Field.label(dim, np.arange(traces.sizes[dim])) for dim in traces.trace_dims} | labels
-    return Step(
-        sums=Sums(
-            part=part, blocks={}, tiles=survey.blocks, shared=lambda _, tile: survey.groups(tile), make=survey.tables
-        ),
+    return Accumulate(
+        part=part,
+        blocks={},
+        tiles=kirchhoff.blocks,
+        tables_for=lambda _, tile: kirchhoff.groups(tile),
+        make_table=kirchhoff.tables,
+        table_bytes=kirchhoff.group_bytes,
         kind="transform",
         outputs={grid.main: Field(traces.dims, attrs=grid.fields[grid.main].attrs)},
         labels=labels,
         removes=tuple(grid.sizes),
         scratch=2,
-        workspace=survey.table_bytes + 4 * survey.shaping.size * int(np.prod(list(survey.blocks.values()))),
+        workspace=kirchhoff.workspace + 4 * kirchhoff.shaping.size * int(np.prod(list(kirchhoff.blocks.values()))),
     )
 
 
-def _acquisition(
-    x: np.ndarray, sources: list[float] | None, offsets: list[float] | None, times: np.ndarray
-) -> xr.DataArray:
+def _acquisition(x: np.ndarray, sources: list[float] | None, offsets: list[float] | None, times: np.ndarray) -> Grid:
     if bool(sources) != bool(offsets):
         raise VolprocError("Shots need both `sources` and `offsets`.")
     metres = {"units": "m"}
@@ -199,4 +203,17 @@ def _acquisition(
         }
         coords["live"] = (dims, (shots + spread >= x[0]) & (shots + spread <= x[-1]))
     empty = np.broadcast_to(np.float32(0), [*(len(coords[dim]) for dim in dims), len(times)])
-    return xr.DataArray(empty, {**coords, "time": ("time", times, {"units": "ms"})}, (*dims, "time"))
+    dataset = as_dataset(xr.DataArray(empty, {**coords, "time": ("time", times, {"units": "ms"})}, (*dims, "time")))
+    return _with_held_coordinates(Grid.of(dataset), dataset)
+
+
+def _coordinates(traces: Grid) -> list[str]:
+    """Those that the modelled traces take over."""
+    return [
+        name for name, item in traces.fields.items() if item.is_coord and item.dims and {*item.dims} <= {*traces.dims}
+    ]
+
+
+def _with_held_coordinates(traces: Grid, loaded: xr.Dataset) -> Grid:
+    held = {name: replace(traces.fields[name], values=loaded[name].values) for name in _coordinates(traces)}
+    return replace(traces, fields={**traces.fields, **held})

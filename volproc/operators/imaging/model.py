@@ -2,52 +2,61 @@
 
 from __future__ import annotations
 
-import os
-from typing import Any
+import math
+from typing import Annotated, Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from volproc.io.locations import Location
-from volproc.io.tables import read_table
+from volproc.engine.inputs.kinds import TableUse, Takes
+from volproc.engine.inputs.volume import Volume, VolumeUse, require_cover
 from volproc.model.errors import VolprocError
-from volproc.model.grid import as_dataset
 from volproc.operators.common.picks import Picks
-from volproc.operators.common.velocity import bare_velocities, check_velocities, is_volume, open_volume, require_cover
+from volproc.operators.common.velocity import check_velocities
 
 MOST_NODES = 2**27
+
+_COLUMNS = ("depth", "velocity")
+DepthVelocity = Annotated[
+    Any,
+    Takes(VolumeUse("any", "m/s", "velocity", domain="depth"), TableUse(_COLUMNS, {2: _COLUMNS})),
+    "Interval velocities in m/s: a model with the dimensions `x` and `depth`. Or a number, picks such as "
+    "[[0,1500],[3000,4000]] (m, m/s) or a table of them.",
+]
 
 
 def given_model(velocity: Any) -> xr.DataArray | Picks:
     """A model with the dimensions `x` and `depth`, or a function of depth."""
-    if isinstance(velocity, str | os.PathLike):
-        location, columns = Location.of(velocity), ("depth", "velocity")
-        if not is_volume(location):
-            return _checked(Picks.of_table(read_table(location, columns, {2: columns}), *columns, None))
-        velocity = open_volume(location, "depth")
-    if not isinstance(velocity, xr.DataArray | xr.Dataset):
-        is_number = isinstance(velocity, int | float) and not isinstance(velocity, bool)
-        if is_number:
-            check_velocities(velocity)
-        return _checked(Picks.of_pairs([(0, velocity)] if is_number else velocity, "depth", "velocity"))
-    dataset = as_dataset(velocity).squeeze(drop=True)
-    if "x" not in dataset.dims and "cdp_x" in dataset.coords and dataset["cdp_x"].ndim == 1:
+    if isinstance(velocity, Volume):
+        return _gridded(velocity)
+    if isinstance(velocity, int | float) and not isinstance(velocity, bool):
+        check_velocities(velocity)
+        velocity = [(0, velocity)]
+    is_table = isinstance(velocity, pd.DataFrame)
+    picks = Picks.of_table(velocity, *_COLUMNS, None) if is_table else Picks.of_pairs(velocity, *_COLUMNS)
+    check_velocities(picks.values)
+    return picks
+
+
+def _gridded(volume: Volume) -> xr.DataArray:
+    check_size(math.prod(volume.grid.shape(volume.name)))
+    model = volume.load([volume.name, "cdp_x"])[volume.name].squeeze(drop=True)
+    if "x" not in model.dims and "cdp_x" in model.coords and model["cdp_x"].ndim == 1:
         # A model that came through SEG-Y is a line of CDPs.
-        dataset = dataset.assign_coords(x=dataset["cdp_x"].compute()).swap_dims({dataset["cdp_x"].dims[0]: "x"})
-    model = bare_velocities(dataset)
+        model = model.assign_coords(x=model["cdp_x"]).swap_dims({model["cdp_x"].dims[0]: "x"})
     if set(model.dims) != {"x", "depth"}:
         raise VolprocError(
             f"A depth model has the dimensions (x, depth), and this has ({', '.join(map(str, model.dims))})."
         )
-    check_size(model.size)
-    model = model.transpose("x", "depth").compute()
+    for dim in model.dims:
+        if dim not in model.coords or model[dim].dtype.kind not in "iuf":
+            raise VolprocError(f"The velocity has no numbers for labels along `{dim}`. Give them, as the data has.")
+        model = model if (np.diff(model[dim].values) > 0).all() else model.sortby(dim)
+        if not (np.diff(model[dim].values) > 0).all():
+            raise VolprocError(f"The velocity repeats a label along `{dim}`. Keep one of each.")
     check_velocities(model.values)
-    return model
-
-
-def _checked(picks: Picks) -> Picks:
-    check_velocities(picks.values)
-    return picks
+    return model.reset_coords(drop=True).transpose("x", "depth")
 
 
 def check_size(nodes: float) -> None:

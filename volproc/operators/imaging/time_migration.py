@@ -1,6 +1,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from operator import add
 from typing import Annotated, Any
 
 import numpy as np
@@ -8,18 +9,23 @@ from pydantic import Field as Bounds
 from pydantic import PositiveFloat
 
 from volproc.engine.declaration import operator
-from volproc.engine.step import Halo, Step, Sums
+from volproc.engine.inputs.volume import require_cover
+from volproc.engine.passes.accumulate import Accumulate
+from volproc.engine.passes.interface import Passes
+from volproc.engine.passes.reduce import Reduce
+from volproc.engine.step import Halo, Step
 from volproc.engine.tile import Tile
 from volproc.kernels.imaging.compression import dipping
 from volproc.kernels.imaging.hyperbolas import MARGINS, Hyperbolas
 from volproc.kernels.imaging.shaping import Shaping
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Field, Grid
+from volproc.model.histogram import Histogram
 from volproc.operators.attributes.geometry import Spacing, position_names
 from volproc.operators.common.checks import find_wavelet, require_one_start, require_time
 from volproc.operators.common.neighbours import Neighbours
 from volproc.operators.common.picks import Picks
-from volproc.operators.common.velocity import Velocity, Volume, check_velocities, require_cover, velocity_field
+from volproc.operators.common.velocity import GriddedVelocity, Velocity, check_velocities, velocity_field
 from volproc.operators.imaging.options import Antialias, Aperture, MaxDip
 from volproc.operators.transforms.options import footprint
 
@@ -29,11 +35,11 @@ _USUAL_FREQUENCY = 25.0
 
 
 @dataclass(frozen=True)
-class _Operator:
+class _TimeSum:
     """The sum that migration and modelling share."""
 
     near: Neighbours
-    field: Picks | Volume
+    field: Picks | GriddedVelocity
     curves: Hyperbolas
     times: np.ndarray
     interval: float
@@ -42,7 +48,7 @@ class _Operator:
     @classmethod
     def of(
         cls, grid: Grid, velocity: Any, spacing: Any, aperture: float | None, max_dip: float, antialias: bool
-    ) -> "_Operator":
+    ) -> Passes:
         require_time(grid)
         require_one_start(grid)
         if not grid.lateral or grid.trace_dims != grid.lateral or grid.lateral == ("channel",):
@@ -50,10 +56,10 @@ class _Operator:
                 f"A stack is needed, and the data has the dimensions ({', '.join(grid.dims)}). Stack it first."
             )
         near, field, times = Neighbours.of(grid, 3), velocity_field(grid, velocity), grid.times
-        if isinstance(field, Volume) and field.array.sizes["time"] >= 10:
-            require_cover("time", field.array["time"].values, times[-1:])
+        if isinstance(field, GriddedVelocity) and len(field.times) >= 10:
+            require_cover("time", field.times, times[-1:])
         check_velocities(extremes := field.values)
-        sizes = _spacing(grid, near, spacing)
+        sizes = yield from _spacing(grid, near, spacing)
         fastest = (
             np.interp(times, *field.functions[0]) if isinstance(field, Picks) and not field.keys else extremes.max()
         )
@@ -81,7 +87,7 @@ class _Operator:
         shifts = [image.span(dim).start - data.span(dim).start for dim in self.near.dims]
         return slowness, (shifts[0], shifts[1]) if all(self.curves.spacing) else (0, sum(shifts))
 
-    def step(self, grid: Grid, part: Any, back: bool = False, **more: Any) -> Step:
+    def accumulation(self, part: Any, adjoint: bool = False, **more: Any) -> Accumulate:
         dims, is_cube = self.near.dims, all(self.curves.spacing)
         reach = (
             dict(zip(dims, self.curves.reach, strict=True)) if is_cube else dict.fromkeys(dims, self.curves.reach[1])
@@ -93,36 +99,55 @@ class _Operator:
         shaping, lines = self.curves.shaping, blocks[dims[0]] if is_cube else 1
         # The prepared traces are held in two layouts, one of them with margins.
         prepared, margins = 2 * shaping.size / shaping.count, 4 * lines * shaping.size * MARGINS
-        tiles, blocks = (blocks, tiles) if back else (tiles, blocks)
-        sums = Sums(part=part, blocks=blocks, tiles=tiles, reach=reach, through=bool(more), scratch=prepared * back)
-        return Step(sums=sums, needs=self.field.keys, scratch=4 + prepared * (not back), workspace=margins, **more)
+        tiles, blocks = (blocks, tiles) if adjoint else (tiles, blocks)
+        return Accumulate(
+            part=part,
+            blocks=blocks,
+            tiles=tiles,
+            reach=reach,
+            needs=self.field.keys,
+            scratch=4 + prepared * (not adjoint),
+            tile_scratch=prepared * adjoint,
+            workspace=margins,
+            **more,
+        )
 
 
-def _spacing(grid: Grid, near: Neighbours, given: float | tuple[float, float] | None) -> tuple[float, float]:
+def _spacing(grid: Grid, near: Neighbours, given: float | tuple[float, float] | None) -> Passes:
     """Between lines, or 0 if there is one, and along them."""
-    spanned = [axis for axis, dim in enumerate(near.dims) if grid.sizes[dim] > 1]
+    spanned, names = [axis for axis, dim in enumerate(near.dims) if grid.sizes[dim] > 1], position_names(grid)
     if not spanned or (isinstance(given, tuple) and len(near.dims) == 1):
         raise VolprocError("Migration needs a line with one spacing, or a cube with one or two.")
+
+    def summarise(tile: Tile) -> list[Histogram]:
+        found = [tile.per_trace(name) for name in names]
+        places = np.where(np.any(found, 0), found[0] + 1j * (found[1] if found[1:] else 0), np.nan)
+        steps = [np.diff(places, axis=axis)[tile.interior] for axis in spanned]
+        return [Histogram.of(np.abs(own), own, np.abs(own)) for own in steps]
+
+    sizes = [0.0]
     if given is not None:
         sizes = [(given if isinstance(given, tuple) else (given, given))[axis] for axis in spanned]
-    else:
-        found = list(grid.read(position_names(grid)).values())
-        places = np.where(np.any(found, 0), found[0] + 1j * (found[1] if found[1:] else 0), np.nan) if found else None
-        sizes = [0.0 if places is None else _usual_step(np.diff(places, axis=axis)) for axis in spanned]
+    elif names:
+        sizes = yield Reduce(
+            summarise=summarise,
+            combine=lambda first, second: list(map(add, first, second)),
+            solve=lambda histograms: list(map(_usual_step, histograms)),
+            footprint=dict.fromkeys(near.dims, Halo(0, 1)),
+            inputs=(),
+            needs=names,
+        )
     if not all(sizes):
         raise VolprocError("The data has no coordinates that give the distance between traces. Give `spacing` in m.")
-    first, second = [0.0, *sizes][-2:]
-    return first, second
+    return tuple([0.0, *sizes][-2:])
 
 
-def _usual_step(steps: np.ndarray) -> float:
+def _usual_step(steps: Histogram) -> float:
     """Rounded coordinates make single steps uneven, so those near the median are averaged."""
-    steps = steps[np.isfinite(steps)]
-    if not len(steps) or not (median := np.median(np.abs(steps))):
+    if not steps.count or not (median := steps.median()):
         return 0.0
-    steps = steps[np.abs(np.abs(steps) - median) <= max(0.3 * median, 1.5)]
     # On a straight line the mean vector has no rounding left. A crooked one needs the lengths.
-    straight, crooked = abs(steps.mean()), np.abs(steps).mean()
+    straight, crooked = np.abs(steps.where(np.abs(steps.values - median) <= max(0.3 * median, 1.5)).means())
     return float(straight if straight > 0.99 * crooked else crooked)
 
 
@@ -151,9 +176,9 @@ def time_migration(
         Annotated[int, Bounds(ge=1, le=9)] | None,
         "Of the transform across traces that tells dipping from flat. By default it spans the Fresnel zone.",
     ] = None,
-    wavelet: Annotated[str, "Of that transform. The thesis has db4, whose halo is over twice as wide."] = "db2",
+    wavelet: Annotated[str, "Of that transform. Liu (1999) uses db4, whose halo is over twice as wide."] = "db2",
     antialias: Antialias = True,
-) -> Step:
+) -> Passes:
     """Kirchhoff time migration of a stacked line or cube, dense or wavelet-compressed (Liu 1999).
 
     It sums along diffraction curves with obliquity, spreading and a half derivative (in 3-D, a whole one), so
@@ -162,7 +187,7 @@ def time_migration(
 
     `keep` and `threshold` pay where the velocity varies laterally. With v(t), the dense sum is the quicker.
     """
-    kirchhoff = _Operator.of(grid, velocity, spacing, aperture, max_dip, antialias)
+    kirchhoff: _TimeSum = yield from _TimeSum.of(grid, velocity, spacing, aperture, max_dip, antialias)
     is_sparse = keep is not None or threshold is not None
 
     def part(data: Tile, image: Tile, _: Mapping) -> np.ndarray:
@@ -174,7 +199,7 @@ def time_migration(
         return found.reshape(image.samples.shape)
 
     if not is_sparse:
-        return kirchhoff.step(grid, part)
+        return kirchhoff.accumulation(part)
     bank, dims = find_wavelet(wavelet), [dim for dim in kirchhoff.near.dims if grid.sizes[dim] > 1]
     if levels is None:
         zone = kirchhoff.usual_velocity * math.sqrt(max(grid.times[-1], 100) / 2000 / _USUAL_FREQUENCY)
@@ -186,13 +211,13 @@ def time_migration(
         return {name: tile.samples - moved, _DIPPING: moved}
 
     samples = Field(grid.dims, attrs=grid.fields[grid.main].attrs)
-    return Step(
+    yield Step(
         kernel=split,
         footprint=footprint([*dims, "time"], Halo((2**levels - 1) * (bank.length - 1))),
         outputs={name: samples, _DIPPING: replace(samples, attrs={})},
-        then=lambda parts: kirchhoff.step(parts, part, inputs=(name, _DIPPING), outputs={grid.main: samples}),
         scratch=6,
     )
+    return kirchhoff.accumulation(part, adds_input=True, inputs=(name, _DIPPING), outputs={grid.main: samples})
 
 
 @operator(examples=[("cube", "time_modelling velocity=2000 aperture=150"), ("line", "time_modelling velocity=2500")])
@@ -204,16 +229,16 @@ def time_modelling(
     max_dip: MaxDip = 70.0,
     *,
     antialias: Antialias = True,
-) -> Step:
+) -> Passes:
     """Zero-offset data from an image in time: the exact adjoint of `time_migration` with the same options.
 
     A point becomes a diffraction, and a flat reflector keeps its amplitude and phase.
     """
-    kirchhoff = _Operator.of(grid, velocity, spacing, aperture, max_dip, antialias)
+    kirchhoff: _TimeSum = yield from _TimeSum.of(grid, velocity, spacing, aperture, max_dip, antialias)
 
     def part(image: Tile, data: Tile, _: Mapping) -> np.ndarray:
         shape = kirchhoff.cube(data.samples).shape
         found = kirchhoff.curves.modelled(kirchhoff.cube(image.samples), *kirchhoff.between(data, image), shape)
         return found.reshape(data.samples.shape)
 
-    return kirchhoff.step(grid, part, back=True)
+    return kirchhoff.accumulation(part, adjoint=True)

@@ -5,7 +5,7 @@ import numpy as np
 from pydantic import Field as Bounds
 
 from volproc.engine.declaration import operator
-from volproc.engine.step import Step, Sums
+from volproc.engine.passes.accumulate import Accumulate
 from volproc.engine.tile import Tile
 from volproc.kernels.imaging import eikonal
 from volproc.kernels.simd.vectors import WIDTH
@@ -22,7 +22,7 @@ def traveltimes(
         float | Annotated[list[float], Bounds(min_length=1)], "Their x in m. They need not lie on nodes."
     ],
     depth: Annotated[float, "Their depth in m."] = 0.0,
-) -> Step:
+) -> Accumulate:
     """First-arrival times in ms from each source, through a velocity model with the dimensions `x` and `depth`.
 
     It solves the factored eikonal equation (Fomel, Luo and Zhao 2009), which is exact in a constant velocity and
@@ -45,8 +45,10 @@ def traveltimes(
         times = eikonal.traveltimes(1000 / velocities, steps, xs - x[0], np.full(len(xs), depth - z[0]))
         return times if is_many else times[0]
 
-    return Step(
-        sums=Sums(part=part, blocks={}, tiles={"source": WIDTH} if is_many else {}),
+    return Accumulate(
+        part=part,
+        blocks={},
+        tiles={"source": WIDTH} if is_many else {},
         kind="transform",
         outputs={"traveltimes": Field((*["source"] * is_many, "x", "depth"), attrs={"units": "ms"})},
         labels={"source": Field.label(("source",) * is_many, places if is_many else places[0], units="m")},

@@ -9,7 +9,7 @@ from volproc.engine.step import WHOLE, Step
 from volproc.engine.tile import Tile
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Field, Grid
-from volproc.model.headers.reading import UNSTACKED_BYTES
+from volproc.model.headers.fields import UNSTACKED_BYTES
 from volproc.operators.common.checks import require_one_start
 
 _AVERAGED = ("cdp_x", "cdp_y")

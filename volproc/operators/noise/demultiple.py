@@ -12,7 +12,7 @@ from volproc.operators.common.checks import find_wavelet
 from volproc.operators.common.gathers import NEEDS, gather_bytes, gathers_of, whole_gathers
 from volproc.operators.common.noise_output import Output, with_noise_output
 from volproc.operators.common.picks import Picks
-from volproc.operators.common.velocity import velocity_field
+from volproc.operators.common.velocity import AnyVelocity, velocity_field
 from volproc.operators.noise.options import (
     FlatMethod,
     LateralLevels,
@@ -31,7 +31,7 @@ from volproc.operators.noise.options import (
 )
 def demultiple(
     grid: Grid,
-    velocity: Annotated[Any, "The multiples' own RMS velocity in m/s, in any form that `nmo` takes."],
+    velocity: Annotated[AnyVelocity, "The multiples' own RMS velocity in m/s, in any form that `nmo` takes."],
     gates: Annotated[
         list[tuple[float, float]] | tuple[float, float] | None,
         "The multiples' times at zero offset, in ms, as in [[900,4000]]. By default, any time.",

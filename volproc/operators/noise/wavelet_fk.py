@@ -17,7 +17,7 @@ from volproc.model.grid import Grid
 from volproc.operators.common.checks import half_window, nyquist, orthogonal_wavelet, require_frequency
 from volproc.operators.common.gathers import NEEDS, Gather, gather_bytes, gathers_of, slowness, whole_gathers
 from volproc.operators.common.noise_output import Output, with_noise_output
-from volproc.operators.common.velocity import velocity_field
+from volproc.operators.common.velocity import AnyVelocity, velocity_field
 from volproc.operators.noise.ground_roll import noise_bands
 from volproc.operators.noise.options import ConeEdges, cone_times, spread_of, zone_of
 
@@ -49,7 +49,9 @@ def wavelet_fk(
         Literal["packet", "wavelet"], "Even cells of the 2-D packet transform, or octaves of the 2-D wavelet transform."
     ] = "packet",
     levels: Annotated[int, Field(ge=1, le=7), "Of the transform across the traces."] = 4,
-    nmo: Annotated[Any, "A velocity, as for `nmo`, that flattens the reflections while the cells are cut."] = None,
+    nmo: Annotated[
+        AnyVelocity, "A velocity, as for `nmo`, that flattens the reflections while the cells are cut."
+    ] = None,
     agc: Annotated[
         PositiveFloat | None, "The window, in ms, of an AGC that is applied first and removed after."
     ] = None,

@@ -1,21 +1,20 @@
-import os
 from collections.abc import Callable
 from numbers import Real
 from typing import Annotated, Any
 
 import numpy as np
-import xarray as xr
+import pandas as pd
 
 from volproc.engine.declaration import operator
+from volproc.engine.inputs.kinds import TableUse, Takes
+from volproc.engine.inputs.volume import Volume, VolumeUse
 from volproc.engine.step import WHOLE, Step
 from volproc.engine.tile import Tile
-from volproc.io.locations import Location
-from volproc.io.tables import read_table
 from volproc.kernels.filters.resample import shifted
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Grid
-from volproc.model.headers.reading import header_field
 from volproc.operators.common.gathers import shot_samples
+from volproc.operators.common.trace_values import trace_value
 
 Term = tuple[Callable[[Tile], Any], tuple[str, ...]]
 """The shift of each trace, and the coordinates that it comes from."""
@@ -26,9 +25,10 @@ def statics(
     grid: Grid,
     shift: Annotated[
         Any,
+        Takes(VolumeUse(units="ms", may_lack_labels=True), TableUse(["shift"]), names=True, several=True),
         "In ms; a positive one moves events later. A number, a DataArray over the traces, the name of a coordinate or "
-        "of a header field, or the path of a table with a `shift` for each `shot`, `channel`, `cdp`, `group_x` or the "
-        "like. A list of these is added up, as in [SourceStaticCorrection,GroupStaticCorrection].",
+        "of a header field, or a table with a `shift` for each `shot`, `channel`, `cdp`, `group_x` or the like. "
+        "A list of these is added up, as in [SourceStaticCorrection,GroupStaticCorrection].",
     ],
     *,
     inverse: Annotated[bool, "Shift the other way."] = False,
@@ -57,37 +57,29 @@ def statics(
 def _term(grid: Grid, given: Any) -> Term:
     if isinstance(given, Real) and not isinstance(given, bool) and np.isfinite(float(given)):
         return lambda tile: given, ()
-    if isinstance(given, xr.DataArray):
-        if not set(given.dims) <= set(grid.trace_dims):
+    if isinstance(given, Volume):
+        if grid.vertical in given.dims:
             raise VolprocError(f"The shifts run along {given.dims}, and may run along ({', '.join(grid.trace_dims)}).")
-        return _of_array(grid, given)
-    if not isinstance(given, str | os.PathLike):
-        raise VolprocError(f"shift={given!r} is not valid. Give ms, a DataArray, a name or the path of a table.")
+        return lambda tile: tile[given][..., 0], ()
+    if isinstance(given, pd.DataFrame):
+        return _of_table(grid, given)
+    if not isinstance(given, str):
+        raise VolprocError(f"shift={given!r} is not valid. Give ms, a DataArray, a name or a table.")
     if given == "delay":
         return lambda tile: -shot_samples(grid, tile) * grid.interval - grid.times[0], ("delay",)
-    if isinstance(given, str) and given in grid.fields and set(grid.fields[given].dims) <= set(grid.trace_dims):
-        return lambda tile: tile.per_trace(given), (given,)
-    location = Location.of(given)
-    if str(given).isidentifier() and not location.exists() and (field := header_field(grid, given)):
-        return lambda tile: field(np.moveaxis(tile["header"], 0, -1)), ("header",)
-    return _of_table(grid, location)
+    value = trace_value(grid, given, times_in_ms=True)
+    return value.of, value.needs
 
 
-def _of_array(grid: Grid, given: xr.DataArray) -> Term:
-    labelled = {dim: grid.held(str(dim)) for dim in given.dims if dim in given.indexes and dim in grid.fields}
-    variable = given.reindex(labelled).variable.compute()
-    if any(size != grid.sizes[str(dim)] for dim, size in variable.sizes.items()):
-        raise VolprocError(f"The shifts have the shape {dict(variable.sizes)}, and no labels to match the data's by.")
-    values = variable.set_dims({dim: grid.sizes[dim] for dim in grid.trace_dims}).transpose(*grid.trace_dims)
-    return lambda tile: values.values[tuple(map(tile.span, grid.trace_dims))], ()
-
-
-def _of_table(grid: Grid, location: Location) -> Term:
-    table = read_table(location, ["shift"], {})
+def _of_table(grid: Grid, frame: pd.DataFrame) -> Term:
+    table, where = (
+        {str(name): column.to_numpy() for name, column in frame.items()},
+        frame.attrs.get("path", "The table"),
+    )
     shifts = table.pop("shift")
     if not table or table.keys() - grid.fields.keys():
         raise VolprocError(
-            f"{location} must say whose each shift is, by labels that the data has. It has the columns "
+            f"{where} must say whose each shift is, by labels that the data has. It has the columns "
             f"{', '.join(['shift', *table])}, and the data has ({', '.join(grid.trace_dims)})."
         )
     names = tuple(table)
@@ -95,7 +87,7 @@ def _of_table(grid: Grid, location: Location) -> Term:
     known: dict[tuple, float] = {}
     for key, value in zip(map(tuple, np.column_stack(list(table.values())).round(1).tolist()), shifts, strict=True):
         if known.setdefault(key, value) != value:
-            raise VolprocError(f"{location} has two shifts for {_named(names, key)}. Keep one.")
+            raise VolprocError(f"{where} has two shifts for {_named(names, key)}. Keep one.")
 
     def look_up(tile: Tile) -> np.ndarray:
         keys = np.stack([tile.per_trace(name)[tile.live] for name in names], -1).astype(np.float64).round(1)
@@ -103,9 +95,7 @@ def _of_table(grid: Grid, location: Location) -> Term:
         try:
             out[tile.live] = [known[tuple(key)] for key in keys.tolist()]
         except KeyError as error:
-            raise VolprocError(
-                f"statics: {location} has no shift for {_named(names, error.args[0])}. Add it."
-            ) from None
+            raise VolprocError(f"statics: {where} has no shift for {_named(names, error.args[0])}. Add it.") from None
         return out
 
     return look_up, names

@@ -101,7 +101,7 @@ def choose_target(
     return Target(kind, endian, sample_format, traces, header_bytes, origin.metres_per_unit, origin, verbatim)
 
 
-def trace_positions(grid: Grid) -> tuple[np.ndarray, bool]:
+def trace_positions(grid: Grid, data) -> tuple[np.ndarray, bool]:
     """Each bin's place in the new file, or ABSENT, and whether that is the original file's order.
 
     The original order holds until the user reorders, repeats or adds traces. Then the array's order does.
@@ -109,7 +109,21 @@ def trace_positions(grid: Grid) -> tuple[np.ndarray, bool]:
     shape = {dim: grid.sizes[dim] for dim in grid.trace_dims}
     if "trace_index" not in grid.fields:
         return np.arange(math.prod(shape.values())).reshape(tuple(shape.values())), False
-    spread = grid.read([name for name in ("trace_index", "live") if name in grid.fields])
+    spread = {
+        n: (
+            data.variables[n]
+            if hasattr(data, "variables")
+            else __import__("xarray").Variable(
+                grid.fields[n].dims, data.read({}, [n])[n] if n in grid.bulk else grid.held(n)
+            )
+        )
+        .to_base_variable()
+        .set_dims(shape)
+        .transpose(*shape)
+        .values
+        for n in ("trace_index", "live")
+        if n in grid.fields
+    }
     index = spread["trace_index"]
     had_trace = index >= 0
     present = had_trace | (spread["live"] == 1) if "live" in spread else had_trace

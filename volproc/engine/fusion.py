@@ -6,29 +6,26 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from volproc.engine.bound import BoundStep
-from volproc.engine.views import Crop, Regrouping
 from volproc.model.grid import Arrays, Grid, Window
 
 
 @dataclass(frozen=True)
-class Stage:
-    """With no steps, a stage is a copy."""
+class FusedSteps:
+    """Map passes that one task runs in turn. With none, it is a copy."""
 
     before: Grid
     steps: tuple[BoundStep, ...] = ()
     whole: tuple[str, ...] = ()
     """Dimensions that whatever takes the tiles needs whole."""
+    passes_others: bool = True
+    """Whether a task also carries the variables that its steps do not read."""
 
     @property
     def after(self) -> Grid:
         return self.steps[-1].after if self.steps else self.before
-
-    @property
-    def view(self) -> Crop | Regrouping | None:
-        """How the stage sees its input. Only its first step may have a view."""
-        return self.steps[0].step.view if self.steps else None
 
     @cached_property
     def cuttable(self) -> tuple[str, ...]:
@@ -69,11 +66,11 @@ class Stage:
             windows.insert(0, grown)
         return windows
 
-    def compute(self, tile: Window, arrays: Arrays) -> Arrays:
+    def compute(self, tile: Window, arrays: Arrays, inputs: Mapping[str, Any]) -> Arrays:
         """Run the steps on arrays that cover the tile's first window. `arrays` is used up."""
         windows = self.windows(tile)
         for step, window, inner in zip(self.steps, windows, windows[1:], strict=False):
-            arrays.update(step.compute(window, arrays))
+            arrays.update(step.compute(window, arrays, inputs))
             bulk = step.after.bulk
             for name in list(arrays):
                 if name in bulk:
@@ -90,21 +87,27 @@ class Stage:
             tile[dim] = slice(start, start + length)
         return tile
 
+    def bytes_in(self, grid: Grid, window: Window) -> int:
+        """Of the variables that a task holds."""
+        if self.passes_others:
+            return held_bytes(grid, window)
+        return sum(grid.nbytes(name, window) for name in self.steps[0].reads if name in grid.bulk)
+
     def memory(self, lengths: Mapping[str, int]) -> tuple[int, str]:
         """The most bytes that a task holds at once, and what it is doing then."""
         windows = self.windows(self.widest_tile(lengths))
         # A file's bytes stand beside the decoded window, and a shard's beside the tile.
-        peaks = [(2 * held_bytes(self.before, windows[0]), "reading")]
+        peaks = [(2 * self.bytes_in(self.before, windows[0]), "reading")]
         for number, (step, window) in enumerate(zip(self.steps, windows, strict=False)):
-            taken = sum(step.before.nbytes(name, window) for name in step.inputs)
+            taken = sum(step.before.nbytes(name, window) for name in step.inputs or step.reads)
             given = sum(step.after.nbytes(name, window) for name in step.outputs)
-            # Gaps cost a cleaned copy of the input, two masks and a masked output. Cutting a halo off costs a copy.
-            copies = 1.5 + (number > 0 and windows[number - 1] != window)
-            working = max(step.step.scratch * taken, given)
-            working += step.step.workspace
-            peaks.append((int(held_bytes(step.before, window) + copies * taken + given + working), step.name))
+            # Gaps cost a cleaned copy of the input, two masks and a masked output. Cutting a halo off costs a copy,
+            # and so does a user's kernel.
+            copies = 1.5 + (number > 0 and windows[number - 1] != window) + step.is_users
+            working = max(step.effects.scratch * taken, given) + step.extra_bytes(window)
+            peaks.append((int(self.bytes_in(step.before, window) + copies * taken + given + working), step.name))
         last = windows[-2] if self.steps else windows[-1]
-        peaks.append((held_bytes(self.after, last) + held_bytes(self.after, windows[-1]), "writing"))
+        peaks.append((self.bytes_in(self.after, last) + self.bytes_in(self.after, windows[-1]), "writing"))
         peak, doing = max(peaks)
         return int(1.1 * peak), doing  # the rest is buffers of a few traces
 

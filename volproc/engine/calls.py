@@ -1,0 +1,146 @@
+"""One use of an operator: its options, the inputs that they name, and its line in the history."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import xarray as xr
+
+from volproc.engine.fingerprints import code_digest, digest, file_digest
+from volproc.engine.inputs.given import Given, Locate, Named
+from volproc.engine.inputs.volume import Volume
+from volproc.engine.opening import inputs_of
+from volproc.engine.options import value_text
+from volproc.engine.passes.interface import Context
+from volproc.engine.stages import StepText
+from volproc.io.locations import Location
+from volproc.model import history
+from volproc.model.errors import VolprocError
+from volproc.model.grid import Grid, as_dataset
+
+if TYPE_CHECKING:
+    from volproc.engine.declaration import Operator
+
+
+@dataclass(frozen=True)
+class Call:
+    operator: Operator
+    options: Mapping[str, Any]
+    """Checked, and with the defaults filled in."""
+    name: str | None = None
+    """In a flow, the name under which its result is kept."""
+    inputs: Mapping[tuple[str, int | None], Given] | None = None
+    """By option and place in its list. `with_inputs` finds them."""
+
+    def with_inputs(self, names: list[str] | None = None, locate: Locate = Location.of) -> Call:
+        """`names` are those that a flow has kept so far."""
+        inputs = {}
+        with self.naming_errors():
+            for option, value in self.options.items():
+                if takes := self.operator.options.takes(option):
+                    is_list = takes.several and isinstance(value, list | tuple)
+                    for place, item in enumerate(value) if is_list else [(None, value)]:
+                        if given := Given.of(option, item, takes, names, locate):
+                            inputs[option, place] = given
+        return replace(self, inputs=inputs)
+
+    @property
+    def references(self) -> list[str]:
+        return [given.reference for given in (self.inputs or {}).values() if given.reference]
+
+    @cached_property
+    def text(self) -> str:
+        """As a flow would give it."""
+        parameters = self.operator.options.parameters
+        shown = {
+            name: value
+            for name, value in self.options.items()
+            if value is not None or (name in parameters and parameters[name].default is not None)
+        }
+        words = [f"{name}={value_text(value)}" for name, value in shown.items()]
+        return " ".join([self.operator.name, *words, *[f"as={self.name}"] * bool(self.name)])
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """Digests of what the text cannot show: the content of inputs, and the code of a user's operator."""
+        with self.naming_errors():
+            found = [(given.option, given.fingerprint) for given in (self.inputs or {}).values()]
+        found += [
+            (option, file_digest(item) if isinstance(item, Location) else digest(item))
+            for option, item in self._untyped
+        ]
+        found += [("code", code_digest(self.operator.declare))] if self.operator.is_users else []
+        return [f"{option} {fingerprint}" for option, fingerprint in found if fingerprint]
+
+    def history_entry(self, *notes: str) -> str:
+        return history.entry(self.text, [*self.notes, *notes])
+
+    @property
+    def locations(self) -> list[Location]:
+        """The files that its options name."""
+        found = [location for given in (self.inputs or {}).values() for location in given.locations]
+        for _, item in self._untyped:
+            found += inputs_of(as_dataset(item)) if isinstance(item, xr.DataArray | xr.Dataset) else []
+            found += [item] if isinstance(item, Location) else []
+        return found
+
+    @cached_property
+    def _untyped(self) -> list[tuple[str, Any]]:
+        """Objects and files in options that the engine does not open. They are fingerprinted and protected too."""
+        names = [name for name in self.options if not self.operator.options.takes(name)]
+        found = []
+        for option, item in ((name, leaf) for name in names for leaf in _leaves(self.options[name])):
+            if not isinstance(item, str | os.PathLike):
+                found += [] if item is None or isinstance(item, int | float) else [(option, item)]
+            elif self.operator.is_users and (location := _existing(item)):
+                found.append((option, location))
+        return found
+
+    def declared(self, grid: Grid, named: Named, context: Context) -> tuple[Any, Context]:
+        """What the operator's declaration returns for this grid, and the context of its passes."""
+        context = replace(context, text=StepText(self.operator.name, (self.text,)), memo={})
+        options, bound = dict(self.options), []
+        for (option, place), given in (self.inputs or {}).items():
+            bound.append(given.bound(f"{option} {context.stage_name()}", grid, named, context))
+            if place is None:
+                options[option] = bound[-1]
+            else:
+                options[option] = [*options[option][:place], bound[-1], *options[option][place + 1 :]]
+        context = replace(
+            context,
+            is_users=self.operator.is_users,
+            volumes=[item for item in bound if isinstance(item, Volume)],
+            table_bytes=sum(int(item.memory_usage().sum()) for item in bound if isinstance(item, pd.DataFrame)),
+            token=lambda: digest((self.text, self.notes)),
+        )
+        return self.operator.declare(grid, **options), context
+
+    @contextmanager
+    def naming_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except VolprocError as error:
+            name = self.operator.name
+            is_named = str(error).startswith((f"{name}:", f"{name} "))
+            raise error.reworded(str(error) if is_named else f"{name}: {error}") from None
+
+
+def _leaves(value: Any) -> Iterator[Any]:
+    if isinstance(value, list | tuple | dict):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _leaves(item)
+    else:
+        yield value
+
+
+def _existing(path: str | os.PathLike[str]) -> Location | None:
+    try:
+        return location if (location := Location.of(path)).exists() else None
+    except (ValueError, OSError):  # text that is no path
+        return None

@@ -1,0 +1,99 @@
+"""What every kind of pass offers, and what it is told."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar, runtime_checkable
+
+import pandas as pd
+import xarray as xr
+
+from volproc.engine.stages import StepText, Stored
+from volproc.model.errors import VolprocError
+from volproc.model.grid import Grid
+from volproc.model.tables import TableParts, as_table, whole_table
+
+if TYPE_CHECKING:
+    from volproc.engine.inputs.volume import Volume
+    from volproc.engine.planned import Planned
+
+
+Data = TypeVar("Data")
+
+
+@runtime_checkable
+class Pass(Protocol):
+    """Each method gives the data after the pass, and what the pass finds, or None if it finds nothing."""
+
+    def plan(self, data: Planned, context: Context) -> tuple[Planned, Stored[Any] | None]:
+        """In a job. It adds stages, whose `Work` runs one tile at a time, and it computes nothing."""
+
+    def lazy(self, dataset: xr.Dataset, context: Context) -> tuple[xr.Dataset, Stored[Any] | None]:
+        """On xarray: at once on NumPy arrays, and as a graph on Dask's."""
+
+
+Passes = Generator[Pass, Any, Any]
+"""An operator of several passes. `yield` gives back what a pass finds, or else the grid that it leaves."""
+
+
+@dataclass(frozen=True)
+class Context:
+    """The step that a pass belongs to, and the job that the step belongs to."""
+
+    text: StepText
+    is_users: bool = False
+    volumes: Sequence[Volume] = ()
+    table_bytes: int = 0
+    token: Callable[[], str] | None = None
+    """Differs between steps that may compute different things."""
+    budget: float = float("inf")
+    """The bytes that a task may use."""
+    stage_name: Callable[[], str] = str
+    open: Callable[[Stored[Any]], Any] = lambda stored: stored.open(None)
+    """Runs the stages that a result needs, and opens it."""
+    memo: dict[Any, Any] = field(default_factory=dict)
+    """What one pass of the step keeps for the next."""
+
+
+def run_passes(
+    declared: Any,
+    data: Data,
+    apply: Callable[[Pass, Data], tuple[Data, Stored[Any] | None]],
+    grid_of: Callable[[Data], Grid],
+    context: Context,
+) -> tuple[Data, Stored[TableParts] | None]:
+    """The data after an operator, and its table if it gives one. It declared a pass, a list of them, or `Passes`."""
+    passes, answer, count = _as_generator(declared), None, 0
+    while True:
+        try:
+            item = passes.send(answer)
+        except StopIteration as end:
+            last = end.value
+            break
+        data, found = apply(_checked(item), data)
+        answer, count = context.open(found) if found else grid_of(data), count + 1
+        answer = whole_table(answer) if isinstance(answer, Iterator) else answer
+    if isinstance(last, pd.DataFrame):
+        return data, Stored.now(last)
+    data, found = (data, None) if last is None and count else apply(_checked(last), data)
+    return data, found and found.then(as_table)
+
+
+def _as_generator(declared: Any) -> Passes:
+    if isinstance(declared, Generator):
+        declared = yield from declared
+    if isinstance(declared, list | tuple) and declared:
+        for earlier in declared[:-1]:
+            _ = yield earlier
+        return declared[-1]
+    return declared
+
+
+def _checked(item: Any) -> Pass:
+    if not isinstance(item, Pass):
+        raise VolprocError(
+            f"The declaration gives {'nothing' if item is None else f'a {type(item).__name__}'}. "
+            "Return or yield a vp.Step or a vp.Reduce, and return a DataFrame for a table."
+        )
+    return item

@@ -1,0 +1,70 @@
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+
+from volproc.engine.declaration import operator
+from volproc.engine.passes.interface import Passes
+from volproc.engine.passes.reduce import Reduce
+from volproc.engine.tile import Tile
+from volproc.model.errors import VolprocError
+from volproc.model.grid import Grid
+from volproc.model.headers import fields as header_fields
+from volproc.model.headers.values import Headers
+from volproc.operators.common.trace_values import present, trace_coordinates, trace_value
+
+FieldName = int | str | tuple[int, str]
+
+
+@operator(examples=[("shots", "headers"), ("spread", "headers fields=[offset,source_x]")])
+def headers(
+    grid: Grid,
+    fields: Annotated[
+        list[str | int] | FieldName | None,
+        "Coordinates such as `offset`, names of segyio's such as `SourceDepth`, bytes, or bytes with a type such as "
+        "'189:i2'. By default, the coordinates and every standard field that is in use.",
+    ] = None,
+) -> Passes:
+    """A table of header values, with a row for each trace.
+
+    The first columns are the labels of the dimensions. Coordinates are in m, and other fields are unscaled, as
+    `volproc.header` gives them. Dead traces are listed, and empty bins are not. It reads no samples, and a job
+    writes the table a part at a time.
+    """
+    if not grid.trace_dims:
+        raise VolprocError("The data is one trace, with no dimension to list. Select a range of traces.")
+    asked = (yield from _in_use(grid)) if fields is None else fields if isinstance(fields, list) else [fields]
+    columns = {_heading(field): trace_value(grid, field) for field in (*grid.trace_dims, *asked)}
+
+    def summarise(tile: Tile) -> pd.DataFrame:
+        is_listed = present(grid, tile)
+        return pd.DataFrame({heading: value.of(tile)[is_listed] for heading, value in columns.items()})
+
+    needs = ("trace_index", "live", *(name for value in columns.values() for name in value.needs))
+    return Reduce(summarise=summarise, inputs=(), needs=needs, scratch=2)
+
+
+def _heading(field: FieldName) -> str:
+    if isinstance(field, str) and field.isidentifier():
+        return field
+    place = header_fields.parse_field(field)
+    # Byte 37 is segyio's `offset` too, but the coordinate of that name is in m.
+    return "byte_37" if place.byte == 37 else header_fields.field_name(place)
+
+
+def _in_use(grid: Grid) -> Passes:
+    names = [name for name in trace_coordinates(grid) if name != "trace_index"]
+    if (own := Headers.of(grid)) is None:
+        return names
+    is_set = yield Reduce(
+        summarise=lambda tile: tile.headers.any(axis=tuple(range(len(grid.trace_dims)))),
+        combine=np.logical_or,
+        inputs=(),
+        needs=("header",),
+    )
+    shown = [place for name, place in own.writer.places.items() if name in names]
+    return names + [
+        header_fields.NAMES[byte]
+        for byte, place in header_fields.STANDARD.items()
+        if is_set[byte - 1 :][: place.width].any() and place not in shown and own.place(header_fields.NAMES[byte])
+    ]
