@@ -1,37 +1,47 @@
-"""An export, from lazy data or straight from a source."""
+"""Exporting a Dataset, a store or a file to SEG-Y or SU, one tile in each task."""
 
 from __future__ import annotations
 
+import math
 import os
 from collections import Counter
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 import xarray as xr
 
 from volproc.engine.blocks import map_tiles
-from volproc.engine.opening import inputs_of, readable_grid
+from volproc.engine.opening import inputs_of
 from volproc.engine.stage import Stage
 from volproc.engine.storing import regular_tiling, source_tiling
 from volproc.io.locations import Location, refuse_input_as_output
 from volproc.io.segy.samples import IEEE, find_format
-from volproc.io.segy.writing.destination import Frame, pieces, shared_file
+from volproc.io.segy.writing.destination import FileOutline, open_destination
 from volproc.io.segy.writing.file_header import head_and_trailer
-from volproc.io.segy.writing.target import Target, check_exportable, choose_target, trace_positions
-from volproc.io.segy.writing.trace_headers import LABEL_NAMES
-from volproc.io.segy.writing.traces import POSITION, TraceWriter, UnfitSamples, piece_name
+from volproc.io.segy.writing.order import Placement, Tiles, find_order
+from volproc.io.segy.writing.target import Target, check_exportable, choose_target
+from volproc.io.segy.writing.traces import SamplesDoNotFit, TraceWriter
 from volproc.io.source import Source
 from volproc.jobs import report
 from volproc.jobs.cluster import Resources
-from volproc.jobs.tasks import run_blocks, run_each
+from volproc.jobs.tasks import run_blocks
+from volproc.jobs.tasks import run_each as results_of
 from volproc.model.errors import VolprocError, suggest, warn
-from volproc.model.grid import Field, Grid, Window
+from volproc.model.grid import Arrays, Field, Grid, Window
 from volproc.model.headers.fields import HEADER_BYTES
 
 SEGY_SUFFIXES = (".sgy", ".segy", ".seg", ".su")
 
-_NOTES = {
+Result = TypeVar("Result")
+
+# While it writes a tile, a task holds about eight 64-bit numbers for each trace: positions, sort order and labels.
+_WORKING_BYTES_PER_TRACE = 64
+# Enough to keep a few workers busy, and few enough that their results are small beside one tile.
+_TILES_IN_WAVE = 16
+
+_WARNINGS = {
     "NaN": "{} NaN in live traces are written as 0, since the format has no NaN. format='ieee' keeps them.",
     "rounded offsets": "{} offsets are rounded, since a header holds whole numbers.",
     "left out": "{} bins that had no trace now hold data, and are left out. Set `live` there to write them.",
@@ -64,25 +74,26 @@ def export_to(
     if isinstance(data, xr.Dataset):
         refuse_input_as_output(output, inputs_of(data))
     check_export_path(output, overwrite)
-    grid = Grid.of(data) if isinstance(data, xr.Dataset) else readable_grid(data)
-    grid = _only(grid, one_variable(grid, variable))
+    grid = Grid.of(data) if isinstance(data, xr.Dataset) else data.grid
+    grid = _with_only(grid, one_variable(grid, variable))
     check_exportable(grid)
-    positions, is_original_order = trace_positions(grid)
-    traces, asked = int(positions.max()) + 1, None if format is None else find_format(format)
-    target = choose_target(grid, kind_of(output), asked, endian, traces, is_original_order)
+    tiles = _cut_into_tiles(data, grid, resources.task_memory())
+    order = find_order(grid, tiles)
+    asked = None if format is None else find_format(format)
+    target = choose_target(grid, kind_of(output), asked, endian, order.traces, order.is_original)
     try:
-        notes = _write(data, grid, positions, target, output, resources)
-    except UnfitSamples:
+        notes = _write(grid, tiles, order.placement, target, output)
+    except SamplesDoNotFit:
         if asked:
             raise
         # Plain arithmetic leaves no history, so only the samples show that they are no longer integers.
-        target = choose_target(grid, target.kind, IEEE, endian, traces, False)
-        notes = _write(data, grid, positions, target, output, resources)
+        target = choose_target(grid, target.kind, IEEE, endian, order.traces, False)
+        notes = _write(grid, tiles, order.placement, target, output)
     for note, count in (+notes).items():
-        warn(f"{output}: {_NOTES[note].format(f'{count:,}')}")
+        warn(f"{output}: {_WARNINGS[note].format(f'{count:,}')}")
     if grid.sizes.get("header_byte", HEADER_BYTES) > target.header_bytes:
         warn(f"{output}: the extra trace headers are left out, since they would not be true of the new file.")
-    return traces
+    return order.traces
 
 
 def kind_of(output: Location) -> str:
@@ -98,42 +109,69 @@ def one_variable(grid: Grid, variable: str | None) -> str:
     return variable or grid.main
 
 
-def _only(grid: Grid, variable: str) -> Grid:
-    """With one variable, and a place for each trace's position in the file."""
-    fields = {name: item for name, item in grid.fields.items() if item.is_coord or name == variable}
-    grid = replace(grid, fields=fields)
-    return replace(grid, fields=fields | {POSITION: Field(grid.trace_dims, np.int64, is_coord=True)})
+def _with_only(grid: Grid, variable: str) -> Grid:
+    return replace(grid, fields={name: item for name, item in grid.fields.items() if item.is_coord or name == variable})
 
 
-def _write(
-    data: xr.Dataset | Source, grid: Grid, positions: np.ndarray, target: Target, output: Location, resources: Resources
-) -> Counter[str]:
-    frame = Frame(*head_and_trailer(grid, target), target.traces, target.trace_bytes(grid))
-    stage, budget = Stage(grid, whole=(grid.vertical,)), resources.task_memory()
-    if isinstance(data, xr.Dataset):
-        data = data.assign_coords({POSITION: (grid.trace_dims, positions)})
-        tiling = regular_tiling(data, stage, budget)
-    else:
-        tiling = source_tiling(data, stage, budget)
-    tiles = [(tile, positions[grid.region(POSITION, tile) or ...]) for tile in tiling.tiles()]
-    names = [name for name in grid.bulk if name in (grid.main, "header", *LABEL_NAMES)]
-    destination: Any = shared_file(output, frame)
-    if not output.is_local:
-        owners = np.empty(target.traces, np.int32)
-        for number, (_, own) in enumerate(tiles):
-            owners[own[own >= 0]] = number
-        destination = pieces(output, frame, [piece_name(tile) for tile, _ in tiles], owners)
-    with destination as opened:
-        writer = TraceWriter(grid, target, opened)
-        if isinstance(data, xr.Dataset):
-            edges = {dim: tiling.edges(dim) for dim in tiling.lengths}
-            notes = run_blocks(map_tiles(writer, data, [*names, POSITION], stage, edges, "export"), "Exporting")
-        else:
-            notes = run_each(_export_tile, (data, names, writer), tiles, "Exporting")
-    report.note_on_stage(bytes_written=frame.size)
-    return sum(notes, Counter())
+def _write(grid: Grid, tiles: Tiles, placement: Placement, target: Target, output: Location) -> Counter[str]:
+    outline = FileOutline(*head_and_trailer(grid, target), target.traces, target.trace_bytes(grid))
+    pieces, notes = [], Counter[str]()
+    with open_destination(output, outline) as destination:
+        writer = TraceWriter(grid, target, placement, destination)
+        for piece, tile_notes in tiles.map(writer, writer.reads, "Exporting"):
+            notes.update(tile_notes)
+            if piece is not None:
+                pieces.append(piece)
+        destination.finish(pieces)
+    report.note_on_stage(bytes_written=outline.size)
+    return notes
 
 
-def _export_tile(job: tuple[Source, list[str], TraceWriter], item: tuple[Window, np.ndarray]) -> Counter[str]:
-    (source, names, writer), (tile, positions) = job, item
-    return writer(tile, source.read(tile, names) | {POSITION: positions})
+def _cut_into_tiles(data: xr.Dataset | Source, grid: Grid, budget: float) -> Tiles:
+    """Tiles of whole traces. A task's working memory is counted as one more variable, since traces may be short."""
+    per_trace = np.dtype((np.void, _WORKING_BYTES_PER_TRACE + (0 if "header" in grid.fields else HEADER_BYTES)))
+    working = {"working_memory": Field(grid.trace_dims, per_trace, is_coord=True)}
+    stage = Stage(replace(grid, fields={**grid.fields, **working}), whole=(grid.vertical,))
+    if not isinstance(data, xr.Dataset):
+        return _SourceTiles(data, grid, source_tiling(data, stage, budget).tiles())
+    placeholder = np.broadcast_to(np.zeros((), per_trace), [grid.sizes[dim] for dim in grid.trace_dims])
+    tiling = regular_tiling(data.assign(working_memory=(grid.trace_dims, placeholder)), stage, budget)
+    return _DatasetTiles(data, stage, {dim: tiling.edges(dim) for dim in tiling.lengths})
+
+
+@dataclass(frozen=True)
+class _SourceTiles:
+    source: Source
+    grid: Grid
+    windows: Sequence[Window]
+
+    def map(
+        self, function: Callable[[Window, Arrays], Result], names: Sequence[str], label: str, in_waves: bool = False
+    ) -> Iterator[Result]:
+        bulk = [name for name in self.grid.bulk if name in names]
+        return iter(results_of(_read_and_call, (self.source, bulk, function), self.windows, label))
+
+
+def _read_and_call(job: tuple[Source, list[str], Callable[[Window, Arrays], Result]], tile: Window) -> Result:
+    source, names, function = job
+    return function(tile, source.read(tile, names))
+
+
+@dataclass(frozen=True)
+class _DatasetTiles:
+    dataset: xr.Dataset
+    stage: Stage
+    edges: dict[str, list[int]]
+
+    def map(
+        self, function: Callable[[Window, Arrays], Result], names: Sequence[str], label: str, in_waves: bool = False
+    ) -> Iterator[Result]:
+        bulk = [name for name in self.stage.before.bulk if name in names]
+        blocks = map_tiles(function, self.dataset, bulk, self.stage, self.edges, label.split()[0].lower())
+        # One graph is the default, because waves repeat the work that their tiles have in common.
+        if not (in_waves and self.edges):
+            yield from run_blocks(blocks, label)
+            return
+        step = math.ceil(_TILES_IN_WAVE / math.prod(blocks.numblocks[1:]))
+        for first in range(0, blocks.numblocks[0], step):
+            yield from run_blocks(blocks.blocks[first : first + step], label)

@@ -1,1 +1,1 @@
-"""Volumes back to SEG-Y and SU."""
+"""Writing volumes as SEG-Y and SU."""

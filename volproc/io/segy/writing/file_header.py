@@ -14,18 +14,18 @@ from volproc.model.errors import VolprocError
 from volproc.model.grid import VERTICAL_UNITS, Grid
 from volproc.model.headers.fields import HEADER_BYTES, LABELS
 
-_HEAD = TEXT_BYTES + BINARY_BYTES
-_SHORT = 0xFFFF
+_FILE_HEADER_BYTES = TEXT_BYTES + BINARY_BYTES
+_UINT16_MAX = 0xFFFF
 
 
 def head_and_trailer(grid: Grid, target: Target) -> tuple[bytes, bytes]:
     samples, (_, interval) = grid.sizes[grid.vertical], target.vertical(grid)
-    fits_short_fields = samples <= _SHORT and interval <= _SHORT and interval % 1 == 0
+    fits_short_fields = samples <= _UINT16_MAX and interval <= _UINT16_MAX and interval % 1 == 0
     if target.kind == "su":
         if not (fits_short_fields or target.verbatim):
             raise VolprocError(
-                f"SU holds up to {_SHORT:,} samples at a whole number of µs up to {_SHORT:,}, and the data has "
-                f"{samples:,} at {interval:g}. Export to a name ending in .sgy."
+                f"SU holds up to {_UINT16_MAX:,} samples at a whole number of µs up to {_UINT16_MAX:,}, "
+                f"and the data has {samples:,} at {interval:g}. Export to a name ending in .sgy."
             )
         return b"", b""
     old, trailer = (
@@ -35,21 +35,22 @@ def head_and_trailer(grid: Grid, target: Target) -> tuple[bytes, bytes]:
     if target.verbatim:
         return old, trailer
     extra_headers = target.header_bytes // HEADER_BYTES - 1
-    is_classic = fits_short_fields and target.endian == "big" and target.format.code in (1, 2, 3, 5, 8)
-    revision = 1 if is_classic and not (trailer or extra_headers) else 2
-    head = np.zeros(_HEAD, np.uint8)
+    fits_revision_1 = fits_short_fields and target.endian == "big" and target.format.code in (1, 2, 3, 5, 8)
+    revision = 1 if fits_revision_1 and not (trailer or extra_headers) else 2
+    head = np.zeros(_FILE_HEADER_BYTES, np.uint8)
     extended = b""
     if old and target.origin:
         old = old[target.origin.label_bytes :]
         head[:TEXT_BYTES] = np.frombuffer(old, np.uint8, TEXT_BYTES)
         for field in BINARY_STANDARD.values():
             field.write(head, target.endian, binary_field(old, field, target.origin.endian))
-        extended = old[_HEAD : _HEAD + (len(old) - _HEAD) // TEXT_BYTES * TEXT_BYTES]
+        extended = old[_FILE_HEADER_BYTES:]
+        extended = extended[: len(extended) // TEXT_BYTES * TEXT_BYTES]
     else:
         head[:TEXT_BYTES] = np.frombuffer(text.compose(_description(grid, target), revision), np.uint8)
     values: dict = {
-        Binary.INTERVAL: round(interval) if interval <= _SHORT else 0,
-        Binary.SAMPLES: samples if samples <= _SHORT else 0,
+        Binary.INTERVAL: round(interval) if interval <= _UINT16_MAX else 0,
+        Binary.SAMPLES: samples if samples <= _UINT16_MAX else 0,
         Binary.FORMAT: target.format.code,
         Binary.UNITS: 1 if target.metres_per_unit == 1 else 2,
         Binary.MAJOR: revision,

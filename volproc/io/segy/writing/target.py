@@ -1,4 +1,4 @@
-"""What kind of file an export will be, and in which order its traces go."""
+"""The kind, byte order and sample format of the file that an export writes."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from volproc.io.segy.index import ABSENT
 from volproc.io.segy.options import MOST_SAMPLES
 from volproc.io.segy.samples import FORMATS, IEEE, SampleFormat
 from volproc.model import history
@@ -27,13 +26,13 @@ class Target:
     metres_per_unit: float
     origin: Provenance | None
     verbatim: bool
-    """Whether this is the original file again, whose headers go back as found, faults and all."""
+    """Whether the export reproduces the original file. Its headers are then copied unchanged, even if wrong."""
 
     def trace_bytes(self, grid: Grid) -> int:
         return self.header_bytes + grid.sizes[grid.vertical] * self.format.width
 
     def vertical(self, grid: Grid) -> tuple[float, float]:
-        """The first label and the interval, in the file's units: ms and µs, or its length and a thousandth of it."""
+        """The start and the sample interval as headers hold them: in ms and µs, or m or ft and thousandths of that."""
         unit = self.metres_per_unit if grid.vertical == "depth" else 1.0
         return float(grid.times[0]) / unit, round(interval_of(grid, self.origin) / unit * 1000, 6)
 
@@ -66,9 +65,9 @@ def choose_target(
     sample_format: SampleFormat | None,
     endian: str | None,
     traces: int,
-    is_complete: bool,
+    is_original_order: bool,
 ) -> Target:
-    """`is_complete` says that the traces are those of the original file, in its order."""
+    """`is_original_order` says that no trace was moved, repeated or added."""
     if endian not in (None, "big", "little"):
         raise VolprocError(f"endian={endian!r} is not valid. {suggest(endian, ['big', 'little'])}")
     if kind == "su" and sample_format not in (None, IEEE):
@@ -87,43 +86,15 @@ def choose_target(
     verbatim = (
         is_raw
         and same_axis
-        and is_complete
+        and is_original_order
         and (origin.traces, origin.files) == (traces, 1)
         and sample_format.code == origin.sample_format
         and endian in (None, origin.endian)
         and (kind == "su" or "file_header" in grid.fields)
     )
-    # Extra headers can be neither byte-swapped nor corrected, since their layout is the writer's own.
+    # Extra headers can be neither byte-swapped nor corrected, since only their vendor knows the layout.
     own_order = "little" if origin.endian == "little" else "big"
     keeps_extra = grid.sizes["header_byte"] > HEADER_BYTES and same_axis and endian in (None, own_order)
     endian = origin.endian if verbatim else endian or (own_order if keeps_extra or kind == "su" else "big")
     header_bytes = grid.sizes["header_byte"] if keeps_extra else HEADER_BYTES
     return Target(kind, endian, sample_format, traces, header_bytes, origin.metres_per_unit, origin, verbatim)
-
-
-def trace_positions(grid: Grid) -> tuple[np.ndarray, bool]:
-    """Each bin's place in the new file, or ABSENT, and whether that is the original file's order.
-
-    The original order holds until the user reorders, repeats or adds traces. Then the array's order does.
-    """
-    shape = {dim: grid.sizes[dim] for dim in grid.trace_dims}
-    if "trace_index" not in grid.fields:
-        return np.arange(math.prod(shape.values())).reshape(tuple(shape.values())), False
-    spread = grid.read([name for name in ("trace_index", "live") if name in grid.fields])
-    index = spread["trace_index"]
-    had_trace = index >= 0
-    present = had_trace | (spread["live"] == 1) if "live" in spread else had_trace
-    if not present.any():
-        raise VolprocError("The selection holds no trace, only empty bins. Select another part.")
-    originals = index[present]
-    labelled = [grid.held(dim) for dim in shape if dim in grid.fields]
-    keeps_order = bool(had_trace[present].all()) and all((labels[1:] > labels[:-1]).all() for labels in labelled)
-    ranks = np.arange(len(originals))
-    if keeps_order and (originals[1:] <= originals[:-1]).any():
-        order = np.argsort(originals, kind="stable")
-        keeps_order = bool(np.diff(originals[order]).all())
-        if keeps_order:
-            ranks[order] = ranks.copy()
-    positions = np.full(index.shape, ABSENT, np.int64)
-    positions[present] = ranks
-    return positions, keeps_order

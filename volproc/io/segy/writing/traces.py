@@ -2,48 +2,51 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
-import xarray as xr
 
 from volproc.io.segy.layout import swap_trace_pairs
-from volproc.io.segy.writing.destination import Batches, Pieces, SharedFile
+from volproc.io.segy.writing.destination import Batches, Destination, Piece
+from volproc.io.segy.writing.order import Placement
+from volproc.io.segy.writing.rows import rows_of, tile_ranges
 from volproc.io.segy.writing.target import Target
 from volproc.io.segy.writing.trace_headers import LABEL_NAMES, trace_headers
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Arrays, Grid, Window
 from volproc.model.headers.fields import KEYS
 
-POSITION = "position_in_file"
-
+# Traces are encoded this many bytes at a time, so that the copies made on the way stay small.
 _BATCH_BYTES = 8 * 2**20
-
-
-def piece_name(window: Window) -> str:
-    return "-".join(["traces", *(str(part.start) for part in window.values())])
 
 
 @dataclass(frozen=True)
 class TraceWriter:
     grid: Grid
     target: Target
-    destination: SharedFile | Pieces
+    placement: Placement
+    destination: Destination
 
-    def __call__(self, window: Window, arrays: Arrays) -> Counter[str]:
-        """Returns counts of what could not be written as it was. Writing a tile again is harmless."""
+    @property
+    def reads(self) -> tuple[str, ...]:
+        """The variables that it uses, if the data has them."""
+        return (self.grid.main, "header", *LABEL_NAMES, *self.placement.reads)
+
+    def __call__(self, window: Window, arrays: Arrays) -> tuple[Piece | None, Counter[str]]:
+        """Writes one tile, and counts the values that had to be changed or left out. It may safely run twice."""
         notes: Counter[str] = Counter()
-        self.destination.write(piece_name(window), self._batches(window, arrays, notes))
-        return notes
+        name = "-".join(["traces", *(str(part.start) for part in window.values())])
+        return self.destination.write(name, self._batches(window, arrays, notes)), notes
 
     def _batches(self, window: Window, arrays: Arrays, notes: Counter[str]) -> Batches:
         grid, target = self.grid, self.target
-        samples = self._rows(grid.main, window, arrays)
-        positions = self._rows(POSITION, window, arrays)
-        raw = self._rows("header", window, arrays) if target.origin else None
+        samples = rows_of(grid, grid.main, window, arrays)
+        positions = self.placement.positions(grid, window, arrays)
+        raw = rows_of(grid, "header", window, arrays) if target.origin else None
         labels = self._labels(window, arrays)
-        notes["left out"] = int(np.nan_to_num(samples[positions < 0]).any(axis=1).sum())
+        notes["left out"] = _count_with_data(samples[positions < 0])
         order = np.flatnonzero(positions >= 0)
         order = order[np.argsort(positions[order], kind="stable")]
         for batch in np.array_split(order, len(order) * target.trace_bytes(grid) // _BATCH_BYTES + 1):
@@ -56,15 +59,6 @@ class TraceWriter:
                     rows = swap_trace_pairs(rows, target.header_bytes, target.format)
                 yield positions[batch], rows
 
-    def _rows(self, name: str, window: Window, arrays: Arrays) -> np.ndarray:
-        """A variable with one row for each bin of the tile."""
-        grid = self.grid
-        dims = grid.fields[name].dims
-        variable = xr.Variable(dims, arrays[name] if name in arrays else grid.held(name, window))
-        across = {dim: len(range(grid.sizes[dim])[grid.span(dim, window)]) for dim in grid.trace_dims}
-        along = {dim: size for dim, size in variable.sizes.items() if dim not in across}
-        return variable.set_dims(across | along).values.reshape(-1, *along.values())  # type: ignore[operator]
-
     def _labels(self, window: Window, arrays: Arrays) -> dict[str, np.ndarray]:
         grid = self.grid
         names = [
@@ -73,15 +67,15 @@ class TraceWriter:
         for name in names:
             if np.dtype(grid.fields[name].dtype).kind not in "biuf" and name != "live":
                 raise VolprocError(f"A header holds numbers, and `{name}` does not. Number it with integers.")
-        labels = {name: self._rows(name, window, arrays) for name in names}
-        spans = [np.arange(grid.sizes[dim])[grid.span(dim, window)] + 1 for dim in grid.trace_dims]
+        labels = {name: rows_of(grid, name, window, arrays) for name in names}
+        spans = [np.arange(span.start, span.stop) + 1 for span in tile_ranges(grid, window).values()]
         counts = dict(zip(grid.trace_dims, np.meshgrid(*spans, indexing="ij"), strict=True))
         for dim, count in counts.items():
             if dim == "trace" or (dim in KEYS and dim not in labels):
                 labels[dim] = count.reshape(-1)
         if "x" in counts:
             labels = {"cdp": counts["x"].reshape(-1)} | ({"cdp_x": labels["x"]} if "x" in labels else {}) | labels
-        bins = int(np.prod([len(span) for span in spans]))
+        bins = math.prod(map(len, spans))
         labels["live"] = labels["live"] == 1 if "live" in labels else np.ones(bins, bool)
         return labels
 
@@ -98,13 +92,18 @@ class TraceWriter:
             if sample_format.kind != "f":
                 notes["NaN"] += int(missing[~empty].sum())
                 samples[missing] = 0
-        if sample_format.is_integer and not (held := sample_format.holds(samples)).all():
-            raise UnfitSamples(
-                f"The sample {samples[~held][0]:g} is no {sample_format.name} value. "
+        if sample_format.is_integer and not (fits := sample_format.holds(samples)).all():
+            raise SamplesDoNotFit(
+                f"The sample {samples[~fits][0]:g} is no {sample_format.name} value. "
                 "Scale and round the data first, or export as ieee or ibm."
             )
         return sample_format.encode(samples, self.target.endian)
 
 
-class UnfitSamples(VolprocError):
+def _count_with_data(traces: np.ndarray) -> int:
+    """The number of traces with a sample that is neither 0 nor NaN."""
+    return int(((traces > 0) | (traces < 0)).any(axis=1).sum())
+
+
+class SamplesDoNotFit(VolprocError):
     """An integer format cannot hold the data."""
