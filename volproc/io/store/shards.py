@@ -18,7 +18,9 @@ from volproc.io.locations import Location
 from volproc.io.store.codec import Compressor, decompress
 from volproc.model.errors import VolprocError
 
+# Zarr's mark in a shard's index for a chunk that was not written.
 _ABSENT = 2**64 - 1
+# Neighbouring chunks are read together, up to this many bytes.
 _LARGEST_READ = 8 * 2**20
 
 Region = tuple[slice, ...]
@@ -50,14 +52,17 @@ class ShardedArray:
         return "/".join(["c", *map(str, position)])
 
     def encoded(self, region: Region, values: np.ndarray) -> dict[str, list[bytes]]:
-        """By key, the whole shards that make up `region`."""
-        return {self._key(position): self._encode(values[part]) for position, _, part in _cells(region, self.shard)}
+        """The bytes of each shard in `region`, by Zarr key. The region must consist of whole shards."""
+        return {
+            self._key(position): self._encode(values[part])
+            for position, _, part in _overlapping_cells(region, self.shard)
+        }
 
     def _encode(self, values: np.ndarray) -> list[bytes]:
         index = np.full((*self._per_shard, 2), _ABSENT, "<u8")
         buffer = np.empty(self.chunk, self.dtype)
         parts, offset, compress = [], 0, Compressor(self.typesize, buffer.nbytes)
-        for position, inside, part in _cells(tuple(slice(0, n) for n in values.shape), self.chunk):
+        for position, inside, part in _overlapping_cells(tuple(slice(0, n) for n in values.shape), self.chunk):
             piece = values[part]
             if piece.shape != self.chunk:
                 buffer.fill(self.fill)
@@ -79,14 +84,14 @@ class ShardedArray:
             except FileNotFoundError:
                 raise _damaged(file, "is missing") from None
 
-        self.location.each(decode, _cells(region, self.shard))
+        self.location.each(decode, _overlapping_cells(region, self.shard))
         return out
 
     def _decode(self, file: Location, region: Region, out: np.ndarray) -> None:
         table = _verified(file, file.read(-(16 * math.prod(self._per_shard) + 4)))
         index = np.frombuffer(table, "<u8").reshape(*self._per_shard, 2)
         wanted = []
-        for position, inside, part in _cells(region, self.chunk):
+        for position, inside, part in _overlapping_cells(region, self.chunk):
             offset, length = index[position].tolist()
             if offset == _ABSENT:
                 out[part] = self.fill
@@ -106,8 +111,8 @@ class ShardedArray:
                 out[part] = buffer[inside]
 
 
-def _cells(region: Region, cell: Sequence[int]) -> Iterator[tuple[tuple[int, ...], Region, Region]]:
-    """Each cell of a regular grid that meets a region: its position, and the overlap in each one's frame."""
+def _overlapping_cells(region: Region, cell: Sequence[int]) -> Iterator[tuple[tuple[int, ...], Region, Region]]:
+    """For each shard or chunk that meets a region: its position, and the overlap as slices of it and of the region."""
     axes = []
     for part, size in zip(region, cell, strict=True):
         axis = []

@@ -1,4 +1,4 @@
-"""The bytes of four-byte values, in a row for each place."""
+"""Byte-shuffle 32-bit values."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from volproc.kernels.simd.rows import read_only
 
 
 def byte_planes(values: np.ndarray, out: np.ndarray) -> None:
-    """`values` is contiguous and little-endian."""
+    """Puts byte k of every value into `out[k]`. `values` must be contiguous and little-endian."""
     _split(read_only(values.reshape(-1).view(np.uint32)), out[0], out[1], out[2], out[3])
 
 
