@@ -10,6 +10,7 @@ import pytest
 import xarray as xr
 
 import volproc as vp
+import volproc.api.exporting  # loaded any later, the engine could copy a patched TILE_BYTES and keep it
 from volproc.engine import tiling
 from volproc.io.locations import Location
 from volproc.io.segy.writing import destination, ranks
