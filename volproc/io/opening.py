@@ -21,9 +21,13 @@ def locate(paths: Paths, storage_options: Mapping[str, Any] | None) -> list[Loca
     return found
 
 
-def open_source(locations: Sequence[Location], options: ReadOptions) -> Source:
+def open_source(locations: Sequence[Location], options: ReadOptions, scratch: Location | None = None) -> Source:
+    """`scratch` is a folder that every worker sees, for a trace index that is too large to send to them.
+
+    It is made only if it is needed. The caller removes it when the source is no longer read.
+    """
     if len(locations) > 1 or not locations[0].is_folder():
-        return open_segy(locations, options)
+        return open_segy(locations, options, scratch)
     source = open_store(locations[0], options.domain)
     unused = [name for name, value in options.given().items() if name != "domain" or value not in source.grid.sizes]
     if unused:

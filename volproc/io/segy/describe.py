@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -13,14 +13,15 @@ from volproc.io.locations import Location
 from volproc.io.segy import doubts, labels, text
 from volproc.io.segy.binary import Binary
 from volproc.io.segy.bins import BinGrid
-from volproc.io.segy.classify import GROUPED_BY, Choice, Survey, classify
+from volproc.io.segy.classify import GROUPED_BY, Choice, FileKeys, classify
 from volproc.io.segy.detect import detect_layout
-from volproc.io.segy.geometry import arrange
+from volproc.io.segy.geometry import choose_axes
 from volproc.io.segy.layout import Layout
 from volproc.io.segy.likely import likely_keys
 from volproc.io.segy.options import GEOMETRIES, ReadOptions
 from volproc.io.segy.reader import vertical_axis
-from volproc.io.segy.scan import joined, summarise
+from volproc.io.segy.scan import combine, summarise
+from volproc.io.segy.spool import Spool
 from volproc.model.errors import VolprocError
 from volproc.model.grid import VERTICAL_UNITS
 from volproc.model.headers import fields
@@ -34,24 +35,32 @@ _MOST_RECORDS_SHOWN = 10
 def describe(location: Location, options: ReadOptions) -> tuple[dict[str, Any], np.ndarray, np.ndarray]:
     """The facts, and some traces and their headers to estimate a store's size from."""
     layout = detect_layout(location, options, lenient=True)
+    with Spool() as spool:
+        return _facts(layout, options, spool), *_example_traces(layout)
+
+
+def _facts(layout: Layout, options: ReadOptions, spool: Spool) -> dict[str, Any]:
     scanned = labels.header_labels(layout, options)
-    runs = _runs(layout)
-    parts, kept = [], []
-    for run in runs:
-        rows = layout.read_runs([run])
-        parts.append(summarise(layout, rows, scanned))
-        kept.append(rows[:, : layout.header_bytes].copy())
-    scan, headers = joined(parts), np.concatenate(kept)
+    kept = []
+
+    def blocks() -> Iterator[np.ndarray]:
+        for run in _runs(layout):
+            rows = layout.read_runs([run])
+            kept.append(rows[:, : layout.header_bytes].copy())
+            yield rows
+
+    scan = combine([summarise(layout, blocks(), scanned)], spool)
+    headers = np.concatenate(kept)
     sampled = scan.traces < layout.traces
-    survey = Survey(scan, scanned, int(layout.binary(Binary.SORTING)), layout.traces)
+    file = FileKeys(scan, scanned, int(layout.binary(Binary.SORTING)), layout.traces)
     vertical, start, interval = vertical_axis(layout, options)
     warnings = [
         *layout.warnings,
         *doubts.about(replace(layout, interval=layout.interval or 0), scan, options),
     ]
     try:
-        choice = classify(survey, options)
-        axes = _estimated_axes(survey, choice.geometry) if sampled else _axes(survey, choice.geometry, options)
+        choice = classify(file, options)
+        axes = _estimated_axes(file, choice.geometry) if sampled else _axes(file, choice.geometry)
     except VolprocError as error:
         choice, axes = (
             Choice("traces", "the keys are in doubt", str(error)),
@@ -60,8 +69,8 @@ def describe(location: Location, options: ReadOptions) -> tuple[dict[str, Any], 
     places = labels.measured_labels(layout, scan, scanned, choice.geometry, options)
     bins = labels.bin_grid(layout, scan, scanned, places, choice.geometry)
     records = list(layout.text_records())
-    facts = {
-        "path": str(location),
+    return {
+        "path": str(layout.location),
         "kind": "SU" if layout.kind == "su" else "SEG-Y",
         "bytes": layout.size,
         "traces": layout.traces,
@@ -84,7 +93,7 @@ def describe(location: Location, options: ReadOptions) -> tuple[dict[str, Any], 
         "text": [line for record in records[:_MOST_RECORDS_SHOWN] for line in text.lines(record)],
         "sampled": sampled,
         "traces_examined": scan.traces,
-        "dead_traces": len(scan.dead),
+        "dead_traces": scan.dead_traces,
         "headers": _ranges(headers, layout),
         "likely_keys": likely_keys(headers, layout, layout.traces),
         "geometry": choice.geometry,
@@ -92,11 +101,10 @@ def describe(location: Location, options: ReadOptions) -> tuple[dict[str, Any], 
         "geometry_reason": choice.reason,
         "axes": axes,
         "fill": min(layout.traces / math.prod(axis["count"] for axis in axes.values()), 1.0),
-        "fold": _fold(survey, choice.geometry, sampled),
+        "fold": _fold(file, choice.geometry, sampled),
         "bins": _map(bins, axes) if bins else None,
         "warnings": [*warnings, *filter(None, [choice.warning])],
     }
-    return facts, *_specimen(layout)
 
 
 def _runs(layout: Layout) -> list[tuple[int, int]]:
@@ -113,7 +121,7 @@ def _runs(layout: Layout) -> list[tuple[int, int]]:
     return [(first, first + length) for first in firsts.tolist()]
 
 
-def _specimen(layout: Layout) -> tuple[np.ndarray, np.ndarray]:
+def _example_traces(layout: Layout) -> tuple[np.ndarray, np.ndarray]:
     length = min(max(2**20 // layout.trace_bytes, 1), 256, layout.traces)
     firsts = np.unique(np.linspace(0, layout.traces - length, 6).astype(np.int64)[1:-1]).tolist()
     rows = layout.read_runs([(first, first + length) for first in firsts])
@@ -156,31 +164,32 @@ def describe_axis(values: np.ndarray) -> dict[str, Any]:
     return _axis(values[0].item(), step, len(values), values[-1].item())
 
 
-def _axes(survey: Survey, geometry: str, options: ReadOptions) -> dict[str, dict[str, Any]]:
-    return {name: describe_axis(values) for name, values in arrange(survey, geometry, options.duplicates).axes.items()}
+def _axes(file: FileKeys, geometry: str) -> dict[str, dict[str, Any]]:
+    return {name: describe_axis(values) for name, values in choose_axes(file, geometry).axes.items()}
 
 
-def _estimated_axes(survey: Survey, geometry: str) -> dict[str, dict[str, Any]]:
+def _estimated_axes(file: FileKeys, geometry: str) -> dict[str, dict[str, Any]]:
     if geometry == "traces":
-        return {"trace": _axis(0, 1, survey.total)}
-    keys = {name: survey.keys[name] for name in GROUPED_BY[geometry]}
-    axes = {
-        name: _axis(key.distinct[0].item(), key.step, key.span, key.distinct[-1].item()) for name, key in keys.items()
-    }
+        return {"trace": _axis(0, 1, file.total)}
+    axes = {}
+    for name in GROUPED_BY[geometry]:
+        key = file.keys[name]
+        first, last = key.value_range.tolist()
+        axes[name] = _axis(first, key.step, key.span, last)
     if geometry not in ("cube", "line"):
-        fold = int(np.bincount(survey.group(geometry).ranks).max())
-        channel = survey.keys["channel"]
+        fold = file.group(geometry).largest_group
+        channel = file.keys["channel"]
         if geometry == "shots":
-            axes["channel"] = describe_axis(channel.distinct) if channel.repeats else _axis(1, 1, fold)
+            axes["channel"] = describe_axis(channel.distinct()) if channel.repeats else _axis(1, 1, fold)
         else:
             axes["trace"] = _axis(0, 1, fold)
     return axes
 
 
-def _fold(survey: Survey, geometry: str, sampled: bool) -> dict[str, float] | None:
+def _fold(file: FileKeys, geometry: str, sampled: bool) -> dict[str, float] | None:
     if geometry == "traces":
         return None
-    counts = np.bincount(survey.group(geometry).ranks)
+    counts = file.group(geometry).group_sizes()
     if sampled:
         # The ends of each run cut gathers short.
         counts = counts[counts >= np.median(counts)]

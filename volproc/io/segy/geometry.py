@@ -3,73 +3,126 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from volproc.io.segy.classify import GROUPED_BY, Survey
-from volproc.io.segy.grouping import LEAST_FILL, rank_in_group
-from volproc.io.segy.index import TraceIndex
+from volproc.io.locations import Location
+from volproc.io.segy.classify import GROUPED_BY, LEAST_FILL, FileKeys
+from volproc.io.segy.index import TraceIndex, build_index, strides_for
+from volproc.io.segy.keys import Key, count_changes
+from volproc.io.segy.merge_sort import group_starts
+from volproc.io.segy.packing import pack
+from volproc.io.segy.spool import Column, Spool
 from volproc.model.errors import VolprocError, plural
+
+# Channel numbers label an axis if there are at most this many for each trace of the largest shot.
+_CHANNELS_PER_TRACE = 4
 
 
 @dataclass(frozen=True)
 class Geometry:
+    kind: str
     axes: Mapping[str, np.ndarray]
-    counted: tuple[str, ...]
-    """The axes that count traces, where the others show a header's values."""
-    index: TraceIndex
-    repeats: np.ndarray
-    """Two rows: traces on the grid, in order, and for each another that is averaged with it."""
+    counted: str | None
+    """The last axis, if it counts the traces of each gather. The others show a header's values."""
+
+    @property
+    def keyed(self) -> list[str]:
+        return [name for name in self.axes if name != self.counted]
 
 
-def arrange(survey: Survey, geometry: str, duplicates: str | None) -> Geometry:
-    traces = np.arange(survey.scan.traces)
-    repeats = np.empty((2, 0), np.int64)
-    if geometry == "traces":
-        return Geometry({"trace": traces}, ("trace",), TraceIndex.of([len(traces)], [traces], traces), repeats)
+def choose_axes(file: FileKeys, kind: str) -> Geometry:
+    traces = file.scan.traces
+    if kind == "traces":
+        return Geometry(kind, {"trace": np.arange(traces)}, "trace")
     # Lines and CDPs that are missing are holes in the ground. Shots that are missing are just not there.
-    regular = geometry != "shots" and survey.misfit(geometry) is None
-    names = list(GROUPED_BY[geometry])
-    group, channel = survey.group(geometry), survey.keys["channel"]
-    counted: list[str] = []
-    if geometry == "shots":
-        is_numbered = not group.and_(channel).repeats and channel.groups <= 4 * np.bincount(group.ranks).max()
-        # Channel numbers that run on from shot to shot would make the grid a diagonal.
-        is_numbered &= not group.varies or channel.repeats > 0
-        (names if is_numbered else counted).append("channel")
-    elif geometry.endswith("gathers"):
-        counted.append("trace")
+    regular = kind != "shots" and file.grid_problem(kind) is None
+    names, counted = list(GROUPED_BY[kind]), None
+    if kind == "shots" and _has_channel_numbers(file):
+        names.append("channel")
+    elif kind not in ("cube", "line"):
+        counted = "channel" if kind == "shots" else "trace"
     for name in names:
-        if not np.isfinite(survey.keys[name].distinct).all():
-            raise VolprocError(f"{survey.where(name)} holds values that are not numbers. Give other --keys.")
-    axes = {name: survey.keys[name].numbering(regular) for name in names}
-    places = [np.searchsorted(axes[name], survey.keys[name].values) for name in names]
-    for name in counted:
-        places.append(rank_in_group(group.ranks))
-        axes[name] = np.arange(places[-1].max() + 1) + (name == "channel")
-    shape = [len(labels) for labels in axes.values()]
-    if len(traces) < LEAST_FILL * math.prod(shape):
+        if not file.keys[name].is_finite:
+            raise VolprocError(f"{file.where(name)} holds values that are not numbers. Give other --keys.")
+    sizes = {name: file.keys[name].span if regular else file.keys[name].groups for name in names}
+    if counted:
+        sizes[counted] = file.group(kind).largest_group
+    if traces < LEAST_FILL * math.prod(sizes.values()):
         raise VolprocError(
-            f"{plural(len(traces), 'trace')} would make a grid of {' × '.join(f'{n:,}' for n in shape)} "
-            f"({', '.join(axes)}), and at least {LEAST_FILL:.0%} of a grid must be filled. "
+            f"{plural(traces, 'trace')} would make a grid of {' × '.join(f'{n:,}' for n in sizes.values())} "
+            f"({', '.join(sizes)}), and at least {LEAST_FILL:.0%} of a grid must be filled. "
             "Give other --keys, or read a plain list with --geometry traces (geometry=)."
         )
-    if geometry in ("cube", "line") and group.repeats:
-        traces, repeats = _one_for_each_bin(group.ranks, survey.scan.dead, duplicates)
-        places = [place[traces] for place in places]
-    return Geometry(axes, tuple(counted), TraceIndex.of(shape, places, traces), repeats)
+    axes = {name: file.keys[name].numbering(regular) for name in names}
+    if counted:
+        axes[counted] = np.arange(sizes[counted]) + (counted == "channel")
+    return Geometry(kind, axes, counted)
 
 
-def _one_for_each_bin(bins: np.ndarray, dead: np.ndarray, duplicates: str | None) -> tuple[np.ndarray, np.ndarray]:
-    order = np.arange(len(bins))
-    if duplicates == "last":
-        order = order[::-1]
-    elif duplicates == "mean":
-        # A dead trace stands for its bin only if no live one does, and never enters a mean.
-        order = np.concatenate([np.delete(order, dead), dead])
-    chosen = order[np.unique(bins[order], return_index=True)[1]]
-    others = np.setdiff1d(order, np.append(chosen, dead)) if duplicates == "mean" else chosen[:0]
-    owners = chosen[bins[others]]
-    return np.sort(chosen), np.array([owners, others])[:, np.argsort(owners, kind="stable")]
+def _has_channel_numbers(file: FileKeys) -> bool:
+    shot, channel = file.keys["shot"], file.keys["channel"]
+    if shot.combined_with(channel).repeats or channel.groups > _CHANNELS_PER_TRACE * shot.largest_group:
+        return False
+    # Channel numbers that run on from shot to shot would make the grid a diagonal.
+    return not shot.varies or channel.repeats > 0
+
+
+def index_traces(file: FileKeys, geometry: Geometry, duplicates: str | None, scratch: Location | None) -> TraceIndex:
+    dead = file.scan.is_dead
+    if geometry.kind == "traces":
+        return build_index((1,), _trace_numbers(dead), dead, None, scratch)
+    if geometry.counted or geometry.kind == "shots" or not file.group(geometry.kind).repeats:
+        duplicates = None
+    shape = [len(labels) for labels in geometry.axes.values()]
+    changes = [file.keys[name].changes for name in geometry.keyed]
+    positions = _keyed_positions(file, geometry)
+    with Spool() as spool:
+        if geometry.counted:
+            # The counts are stored, because the strides must be chosen from them before they are used.
+            counts, gathers = Column(spool), _flat(_keyed_positions(file, geometry), strides_for(shape[:-1], changes))
+            for stretch in _count_in_gathers(gathers, math.prod(shape[:-1]), shape[-1]):
+                counts.append(pack(stretch[None]))
+            positions.append(counts)
+            changes.append(count_changes(counts))
+        strides = strides_for(shape, changes)
+        return build_index(strides, _flat(positions, strides), dead, duplicates, scratch)
+
+
+def _trace_numbers(stretches: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+    first = 0
+    for stretch in stretches:
+        yield np.arange(first, first + len(stretch))
+        first += len(stretch)
+
+
+def _keyed_positions(file: FileKeys, geometry: Geometry) -> list[Iterable[np.ndarray]]:
+    return [_positions(file.keys[name], geometry.axes[name]) for name in geometry.keyed]
+
+
+def _positions(key: Key, labels: np.ndarray) -> Iterator[np.ndarray]:
+    """Each trace's position along an axis, a stretch at a time."""
+    is_regular = key.step is not None and len(labels) == key.span
+    for values in key.values():
+        yield (values.astype(np.int64) - labels[0]) // key.step if is_regular else np.searchsorted(labels, values)
+
+
+def _flat(positions: Sequence[Iterable[np.ndarray]], strides: Sequence[int]) -> Iterator[np.ndarray]:
+    for stretch in zip(*positions, strict=True):
+        yield np.asarray(sum(along * stride for along, stride in zip(stretch, strides, strict=True)))
+
+
+def _count_in_gathers(gathers: Iterable[np.ndarray], count: int, largest: int) -> Iterator[np.ndarray]:
+    """For each trace, how many traces of its gather come before it in the file."""
+    seen = np.zeros(count, np.min_scalar_type(largest))
+    for stretch in gathers:
+        order = np.argsort(stretch, kind="stable")
+        ordered = stretch[order]
+        starts = group_starts(ordered)
+        present, sizes = ordered[starts], np.diff(starts, append=len(stretch))
+        before = np.empty(len(stretch), np.int64)
+        before[order] = np.arange(len(stretch)) + np.repeat(seen[present].astype(np.int64) - starts, sizes)
+        seen[present] += sizes.astype(seen.dtype)
+        yield before

@@ -43,7 +43,7 @@ def measured_labels(
         return any(low or high for low, high in pair(prefix))
 
     varying = [low != high for low, high in pair("cdp")]
-    # Before revision 1 these bytes were anybody's, so there they must behave like positions.
+    # Before revision 1 these bytes were unassigned, so there they count only if they vary as positions do.
     trusted = layout.revision > 0 or "cdp_x" in options.keys
     has_cdp = is_set("cdp") and (trusted or (all(varying) if geometry == "shots" else any(varying)))
     # A line that starts at the origin has one end at zero.
@@ -53,7 +53,7 @@ def measured_labels(
     found = {name: labels[name] for name in COORDINATES if present[name[:-2]] and name in labels}
     if not has_cdp and not is_gathers and is_set("source") and (not is_set("group") or pair("group") == pair("source")):
         found |= {"cdp_x": labels["source_x"], "cdp_y": labels["source_y"]}
-    return ({"offset": labels["offset"]} if scan.columns["offset"].any() else {}) | found
+    return ({"offset": labels["offset"]} if scan.keys["offset"].is_set else {}) | found
 
 
 def coordinate_units(layout: Layout, scan: Scan, places: Mapping[str, HeaderField]) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -68,6 +69,10 @@ class Layout:
     def in_feet(self) -> bool:
         return self.binary(Binary.UNITS) == 2
 
+    def is_reversed_from(self, other: Layout) -> bool:
+        """Whether the two files' headers, once read, have opposite byte orders."""
+        return (self.endian == "little") != (other.endian == "little")
+
     def header_at(self, offset: int) -> np.ndarray | None:
         if not 0 <= offset <= self.size - HEADER_BYTES:
             return None
@@ -77,10 +82,23 @@ class Layout:
     def read_runs(self, runs: Sequence[tuple[int, int]]) -> np.ndarray:
         """The traces of each (first, stop) run, as rows of bytes."""
         data = self.location.read_joined([(self.offset(first), self.offset(stop)) for first, stop in runs])
-        if len(data) != self.trace_bytes * sum(stop - first for first, stop in runs):
-            raise VolprocError(f"{self.location} has become shorter since it was opened. Open it again.")
+        self._check_length(data, self.trace_bytes * sum(stop - first for first, stop in runs))
         rows = data.reshape(-1, self.trace_bytes)
         return swap_trace_pairs(rows, self.header_bytes, self.format) if self.endian == "pairs" else rows
+
+    def read_local_headers(self, traces: np.ndarray) -> np.ndarray:
+        """The headers of these traces, with one read from the local disk for each."""
+        size = self.header_bytes
+        with open(self.location.path, "rb", buffering=0) as file:
+            descriptor = file.fileno()
+            parts = [os.pread(descriptor, size, start) for start in (self.start + traces * self.trace_bytes).tolist()]
+        data = np.frombuffer(b"".join(parts), np.uint8)
+        self._check_length(data, size * len(traces))
+        return (swap_pairs(data) if self.endian == "pairs" else data).reshape(-1, size)
+
+    def _check_length(self, data: np.ndarray, expected: int) -> None:
+        if len(data) != expected:
+            raise VolprocError(f"{self.location} has become shorter since it was opened. Open it again.")
 
     def text_records(self) -> Iterator[bytes]:
         first_extended = self.label + TEXT_BYTES + BINARY_BYTES

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from volproc.io.segy.grouping import Key
+from volproc.io.segy.keys import Key
 from volproc.io.segy.layout import Layout
 from volproc.model.headers.fields import HEADER_BYTES, STANDARD, HeaderField
 
@@ -21,10 +21,9 @@ def likely_keys(headers: np.ndarray, layout: Layout, total: int) -> list[str]:
     pairs = []
     for (first, a), (second, b) in itertools.combinations(_candidates(headers, layout.endian), 2):
         fill = whole / (a.span * b.span)
-        if 0.3 <= fill <= 1.1 and not a.and_(b).repeats:
+        if 0.3 <= fill <= 1.1 and not a.combined_with(b).repeats:
             # The inline is the number that changes less often from trace to trace.
-            changes = [np.count_nonzero(np.diff(key.values)) for key in (a, b)]
-            inline, crossline = (first, second) if changes[0] <= changes[1] else (second, first)
+            inline, crossline = (first, second) if a.changes <= b.changes else (second, first)
             pairs.append((-round(min(fill, 1), 1), f"inline={_text(inline)},crossline={_text(crossline)}"))
     return [keys for _, keys in sorted(pairs, key=lambda pair: pair[0])[:3]]
 
@@ -36,12 +35,13 @@ def _candidates(headers: np.ndarray, endian: str) -> list[tuple[HeaderField, Key
     found: dict[bytes, tuple[HeaderField, Key]] = {}
     for place in dict.fromkeys(places) if len(headers) >= 4 else ():
         with np.errstate(invalid="ignore"):
-            key = Key(place.read(headers, endian))
+            values = place.read(headers, endian)
+            key = Key.of(values)
             # Line numbers are small, evenly spaced and shared by several traces.
             is_numbering = key.varies and key.fold >= 1.5 and key.step and key.step <= 1000
-        if is_numbering and np.abs(key.distinct.astype(float)).max() < 10**6 and key.span <= 4 * key.groups:
+        if is_numbering and np.abs(key.value_range.astype(float)).max() < 10**6 and key.span <= 4 * key.groups:
             # Half of a float, or a field read two bytes off, gives the same order in larger steps.
-            order = key.ranks.tobytes()
+            order = np.searchsorted(key.distinct(), values).tobytes()
             if order not in found or (key.step or 0) < (found[order][1].step or 0):
                 found[order] = place, key
     return list(found.values())[:_MOST_CANDIDATES]

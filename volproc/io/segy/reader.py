@@ -9,36 +9,40 @@ import numpy as np
 from dask.base import tokenize
 
 from volproc.io.locations import Location
-from volproc.io.segy import doubts, evidence, labels, text
+from volproc.io.segy import doubts, labels, text
 from volproc.io.segy.binary import Binary
-from volproc.io.segy.classify import Survey, classify
+from volproc.io.segy.classify import FileKeys, classify
 from volproc.io.segy.detect import detect_layout
-from volproc.io.segy.geometry import Geometry, arrange
+from volproc.io.segy.geometry import Geometry, choose_axes, index_traces
 from volproc.io.segy.layout import Layout
 from volproc.io.segy.likely import likely_keys
 from volproc.io.segy.options import GEOMETRIES, ReadOptions
-from volproc.io.segy.scan import Scan, joined, scan_files
+from volproc.io.segy.scan import Scan, scan_files
 from volproc.io.segy.source import SegySource
+from volproc.io.segy.spool import Spool
 from volproc.model import history
 from volproc.model.errors import VolprocError, warn
 from volproc.model.grid import VERTICAL_UNITS, Field, Grid
-from volproc.model.headers.fields import HeaderField, delays, reverse_byte_order
+from volproc.model.headers.fields import HeaderField, delays
 from volproc.model.headers.provenance import Provenance
 
 
-def open_segy(locations: Sequence[Location], options: ReadOptions) -> SegySource:
+def open_segy(locations: Sequence[Location], options: ReadOptions, scratch: Location | None = None) -> SegySource:
+    """With `scratch`, a large trace index is kept as files in that folder."""
     layouts = [detect_layout(location, options) for location in locations]
     _check_alike(layouts)
     first = layouts[0]
     scanned = labels.header_labels(first, options)
-    scan = _scan(layouts, scanned)
-    survey = Survey(scan, scanned, int(first.binary(Binary.SORTING)))
     name = first.location.name + (f" and {len(layouts) - 1} more" if layouts[1:] else "")
-    try:
-        choice = classify(survey, options)
-        geometry = arrange(survey, choice.geometry, options.duplicates)
-    except VolprocError as error:
-        raise VolprocError(f"{name}: {error}") from None
+    with Spool() as spool:
+        scan = scan_files(layouts, scanned, spool)
+        file = FileKeys(scan, scanned, int(first.binary(Binary.SORTING)))
+        try:
+            choice = classify(file, options)
+            geometry = choose_axes(file, choice.geometry)
+        except VolprocError as error:
+            raise VolprocError(f"{name}: {error}") from None
+        index = index_traces(file, geometry, options.duplicates, scratch)
     messages = [message for layout in layouts for message in layout.warnings][:5]
     messages += [f"{name}: {doubt}" for doubt in (choice.warning, *doubts.about(first, scan, options)) if doubt]
     if choice.geometry == "traces" and not options.geometry and not choice.warning:
@@ -48,14 +52,14 @@ def open_segy(locations: Sequence[Location], options: ReadOptions) -> SegySource
             )
     for message in messages:
         warn(message)
-    grid = _grid(layouts, scan, geometry, choice.geometry, scanned, options)
+    grid = _grid(layouts, scan, geometry, scanned, options)
     given = "".join(f" {option}={value}" for option, value in options.given().items())
     grid = replace(grid, attrs=history.with_entry({}, f"{history.READ} {text.printable(name)}{given}"))
     description = f"{name}: {GEOMETRIES[choice.geometry]}, since {choice.reason}"
     token = tokenize([location.stamp() for location in locations], given)
     # The file header is in the grid, so the copies that go to every worker need not hold it again.
-    light = [replace(layout, head=b"") for layout in layouts]
-    return SegySource(grid, token, description, light, geometry.index, scan.dead, geometry.repeats)
+    without_heads = [replace(layout, head=b"") for layout in layouts]
+    return SegySource(grid, token, description, without_heads, index)
 
 
 def _check_alike(layouts: Sequence[Layout]) -> None:
@@ -80,16 +84,6 @@ def _check_alike(layouts: Sequence[Layout]) -> None:
                 )
 
 
-def _scan(layouts: Sequence[Layout], scanned: Mapping[str, HeaderField]) -> Scan:
-    scans = []
-    for layout, scan in zip(layouts, scan_files(layouts, scanned), strict=True):
-        for trace in scan.odd_lengths[scan.odd_lengths > 0]:
-            evidence.refuse_uneven_traces(layout, int(trace))
-        is_reversed = (layout.endian == "little") != (layouts[0].endian == "little")
-        scans.append(replace(scan, sample=reverse_byte_order(scan.sample, layout.kind)) if is_reversed else scan)
-    return joined(scans)
-
-
 def vertical_axis(layout: Layout, options: ReadOptions) -> tuple[str, float, float | None]:
     """Its name, its first label and its interval."""
     marked = any(text.DEPTH_MARK in line for record in list(layout.text_records())[:1] for line in text.lines(record))
@@ -105,15 +99,14 @@ def _grid(
     layouts: Sequence[Layout],
     scan: Scan,
     geometry: Geometry,
-    kind: str,
     scanned: Mapping[str, HeaderField],
     options: ReadOptions,
 ) -> Grid:
-    layout, across = layouts[0], tuple(geometry.axes)
+    layout, across, kind = layouts[0], tuple(geometry.axes), geometry.kind
     vertical, start, interval = vertical_axis(layout, options)
     assert interval is not None
     places = labels.measured_labels(layout, scan, scanned, kind, options)
-    keys = {name: scanned[name] for name in across if name not in geometry.counted and name in scanned}
+    keys = {name: scanned[name] for name in geometry.keyed if name in scanned}
     origin = Provenance(
         kind=layout.kind,
         endian=layout.endian,

@@ -1,104 +1,167 @@
-"""One pass over a file in ranged reads, keeping a few numbers for each trace."""
+"""One pass over the files in ranged reads, which summarises the headers and stores the keys compressed."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
+from volproc.io.segy import evidence
+from volproc.io.segy.codes import to_codes
+from volproc.io.segy.keys import Key
 from volproc.io.segy.layout import Layout
-from volproc.jobs.tasks import run_each
+from volproc.io.segy.packing import pack
+from volproc.io.segy.spool import Column, Spool
+from volproc.jobs.tasks import run_each as results_of
 from volproc.model.headers import fields
-from volproc.model.headers.fields import COORDINATES, HeaderField, delays
+from volproc.model.headers.fields import COORDINATES, KEYS, HeaderField, delays, reverse_byte_order
 
 _READ_BYTES = 8 * 2**20
-_TASK_BYTES = 128 * 2**20
+# A trace has more than 240 bytes, so this also limits a stretch to about half a million traces.
+_STRETCH_BYTES = 128 * 2**20
 _SAMPLED_HEADERS = 20_000
+_KEY_NAMES = (*KEYS, "offset")
+
+Number = TypeVar("Number", int, float)
+Labels = Mapping[str, HeaderField]
 
 
 @dataclass(frozen=True)
 class Scan:
+    """What the headers of all the files hold. Its keys and `is_dead` can be read while their spool is open."""
+
     traces: int
-    columns: Mapping[str, np.ndarray]
-    """Each key and the offset, for every trace. A column that never changes holds one value."""
+    keys: Mapping[str, Key]
+    """Each key, and the offset. One that the headers cannot hold is 0 throughout."""
+    is_dead: Column
+    dead_traces: int
     ranges: Mapping[str, tuple[float, float]]
     """The least and greatest of each coordinate, unscaled, and of `delay` and `interval`."""
-    dead: np.ndarray
-    odd_lengths: np.ndarray
-    """Some traces whose headers state another sample count."""
     lost: int
     """The samples that float32 cannot hold."""
     sample: np.ndarray
-    """Headers of traces that are not dead, from all over the file, in big-endian or little-endian order."""
-
-    def column(self, name: str) -> np.ndarray:
-        return np.broadcast_to(self.columns.get(name, np.int32(0)), self.traces)
+    """Headers of traces that are not dead, from all over the files, in the first file's byte order."""
 
 
-def summarise(layout: Layout, rows: np.ndarray, labels: Mapping[str, HeaderField], every: int = 1) -> Scan:
-    """The scan of some traces, given as rows of bytes."""
-    headers, endian = np.ascontiguousarray(rows[:, : layout.header_bytes]), layout.endian
-    values = {name: field.read(headers, endian) for name, field in labels.items()}
-    values["delay"] = delays(headers, layout.kind, endian)
-    values["interval"] = fields.INTERVAL.read(headers, endian)
-    ranged = [name for name in values if name in (*COORDINATES, "delay", "interval")]
-    ranges = {name: (float(values[name].min()), float(values[name].max())) for name in ranged}
-    columns = {name: _collapsed(column) for name, column in values.items() if name not in ranged}
-    is_dead = fields.CODE.read(headers, endian) == fields.DEAD
-    lengths = fields.SAMPLES.read(headers, endian)
-    odd = np.flatnonzero((lengths != layout.samples) & (lengths != 0))[:1]
-    has_samples = rows.shape[1] > layout.header_bytes
-    lost = layout.format.count_lost(rows[:, layout.header_bytes :], endian) if has_samples else 0
-    return Scan(len(rows), columns, ranges, np.flatnonzero(is_dead), odd, lost, headers[~is_dead][::every].copy())
+@dataclass(frozen=True)
+class Stretch:
+    """The same for the traces that one task reads, with the keys and the dead flags packed."""
+
+    traces: int
+    keys: Mapping[str, bytes]
+    key_bounds: Mapping[str, tuple[int, int]]
+    key_types: Mapping[str, np.dtype]
+    is_dead: bytes
+    dead_traces: int
+    ranges: Mapping[str, tuple[float, float]]
+    lost: int
+    sample: np.ndarray
+    first_odd_length: int | None
+    """The first trace of the stretch whose header states another sample count."""
 
 
-def _collapsed(column: np.ndarray) -> np.ndarray:
-    return column[:1].copy() if (column == column[0]).all() else column
+def scan_files(layouts: Sequence[Layout], labels: Labels, spool: Spool) -> Scan:
+    """From Dask tasks that each read a stretch of one file."""
+    every = max(sum(layout.traces for layout in layouts) // _SAMPLED_HEADERS, 1)
+    spans = [
+        (number, first, min(first + step, layout.traces))
+        for number, layout in enumerate(layouts)
+        for step in [max(_STRETCH_BYTES // layout.trace_bytes, 1)]
+        for first in range(0, layout.traces, step)
+    ]
+    stretches = results_of(_scan_stretch, (layouts, labels, every), spans, "Scanning headers")
+    return combine(_with_lengths_checked(layouts, spans, stretches), spool)
 
 
-def joined(scans: Sequence[Scan]) -> Scan:
-    firsts = np.cumsum([0, *(scan.traces for scan in scans)])
-    columns = {}
-    for name in scans[0].columns:
-        stated = _collapsed(np.concatenate([scan.columns[name][:2] for scan in scans]))
-        is_constant = len(stated) == 1 and all(len(scan.columns[name]) == 1 for scan in scans)
-        columns[name] = stated if is_constant else np.concatenate([scan.column(name) for scan in scans])
-    ranges = {
-        name: (min(scan.ranges[name][0] for scan in scans), max(scan.ranges[name][1] for scan in scans))
-        for name in scans[0].ranges
-    }
-    placed = list(zip(scans, firsts, strict=False))
-    return Scan(
-        int(firsts[-1]),
-        columns,
-        ranges,
-        np.concatenate([scan.dead + first for scan, first in placed]),
-        np.concatenate([scan.odd_lengths + first for scan, first in placed])[:1],
-        sum(scan.lost for scan in scans),
-        np.concatenate([scan.sample for scan in scans]),
+def _with_lengths_checked(
+    layouts: Sequence[Layout], spans: Sequence[tuple[int, int, int]], stretches: Iterable[Stretch]
+) -> Iterator[Stretch]:
+    """The stretches, unless the first odd sample count of a file shows that its traces differ in length."""
+    checked = set()
+    for (number, first, _), stretch in zip(spans, stretches, strict=True):
+        if stretch.first_odd_length is not None and number not in checked:
+            checked.add(number)
+            if (trace := first + stretch.first_odd_length) > 0:
+                evidence.refuse_uneven_traces(layouts[number], trace)
+        yield stretch
+
+
+def _scan_stretch(job: tuple[Sequence[Layout], Labels, int], span: tuple[int, int, int]) -> Stretch:
+    (layouts, labels, every), (number, first, stop) = job, span
+    layout = layouts[number]
+    step = max(_READ_BYTES // layout.trace_bytes, 1)
+    blocks = (layout.read_runs([(start, min(start + step, stop))]) for start in range(first, stop, step))
+    stretch = summarise(layout, blocks, labels, every)
+    sample = stretch.sample
+    if every > step:
+        # Each block gives at least one header, which for a very large file would be too many.
+        sample = sample[-(first // step) % (every // step) :: every // step].copy()
+    if layout.is_reversed_from(layouts[0]):
+        sample = reverse_byte_order(sample, layout.kind)
+    return replace(stretch, sample=sample)
+
+
+def summarise(layout: Layout, blocks: Iterable[np.ndarray], labels: Labels, every: int = 1) -> Stretch:
+    """Of traces given as blocks of rows of bytes. Each `every`th live header of a block goes in the sample."""
+    endian, lost, sample = layout.endian, 0, []
+    columns: dict[str, list[np.ndarray]] = {name: [] for name in (*_KEY_NAMES, "is_dead", "is_odd")}
+    ranges: dict[str, tuple[float, float]] = {}
+    for rows in blocks:
+        headers = rows[:, : layout.header_bytes]
+        values = {name: np.zeros(len(rows), np.int32) for name in _KEY_NAMES if name not in labels}
+        values |= {name: field.read(headers, endian) for name, field in labels.items()}
+        values["delay"] = delays(headers, layout.kind, endian)
+        values["interval"] = fields.INTERVAL.read(headers, endian)
+        values["is_dead"] = fields.CODE.read(headers, endian) == fields.DEAD
+        lengths = fields.SAMPLES.read(headers, endian)
+        values["is_odd"] = (lengths != layout.samples) & (lengths != 0)
+        for name, parts in columns.items():
+            parts.append(values[name])
+        ranged = [name for name in values if name in (*COORDINATES, "delay", "interval")]
+        _widen(ranges, {name: (float(values[name].min()), float(values[name].max())) for name in ranged})
+        lost += layout.format.count_lost(rows[:, layout.header_bytes :], endian)
+        sample.append(headers[np.flatnonzero(~values["is_dead"])[::every]])
+    keys, bounds, types = {}, {}, {}
+    for name in _KEY_NAMES:
+        column = np.concatenate(columns.pop(name))
+        codes = to_codes(column)
+        keys[name], bounds[name], types[name] = pack(codes[None]), (int(codes.min()), int(codes.max())), column.dtype
+    is_dead, is_odd = np.concatenate(columns["is_dead"]), np.concatenate(columns["is_odd"])
+    return Stretch(
+        traces=len(is_dead),
+        keys=keys,
+        key_bounds=bounds,
+        key_types=types,
+        is_dead=pack(to_codes(is_dead)[None]),
+        dead_traces=int(np.count_nonzero(is_dead)),
+        ranges=ranges,
+        lost=lost,
+        sample=np.concatenate(sample),
+        first_odd_length=int(is_odd.argmax()) if is_odd.any() else None,
     )
 
 
-def scan_files(layouts: Sequence[Layout], labels: Mapping[str, HeaderField]) -> list[Scan]:
-    """One scan for each file, from Dask tasks that each read a stretch of it."""
-    every = max(sum(layout.traces for layout in layouts) // _SAMPLED_HEADERS, 1)
-    stretches = [
-        (number, first, min(first + step, layout.traces))
-        for number, layout in enumerate(layouts)
-        for step in [max(_TASK_BYTES // layout.trace_bytes, 1)]
-        for first in range(0, layout.traces, step)
-    ]
-    parts: list[list[Scan]] = [[] for _ in layouts]
-    scans = run_each(_scan_stretch, (layouts, labels, every), stretches, "Scanning headers")
-    for (number, *_), scan in zip(stretches, scans, strict=True):
-        parts[number].append(scan)
-    return [joined(part) for part in parts]
+def combine(stretches: Iterable[Stretch], spool: Spool) -> Scan:
+    """The scan of stretches in file order. Each is let go before the next is taken."""
+    columns, is_dead = {name: Column(spool) for name in _KEY_NAMES}, Column(spool)
+    traces, dead_traces, lost, sample = 0, 0, 0, []
+    bounds: dict[str, tuple[int, int]] = {}
+    ranges: dict[str, tuple[float, float]] = {}
+    for stretch in stretches:
+        for name, column in columns.items():
+            column.append(stretch.keys[name])
+        is_dead.append(stretch.is_dead)
+        _widen(bounds, stretch.key_bounds)
+        _widen(ranges, stretch.ranges)
+        traces, dead_traces, lost = traces + stretch.traces, dead_traces + stretch.dead_traces, lost + stretch.lost
+        sample.append(stretch.sample)
+    keys = {name: Key(column, traces, bounds[name], stretch.key_types[name]) for name, column in columns.items()}
+    return Scan(traces, keys, is_dead, dead_traces, ranges, lost, np.concatenate(sample))
 
 
-def _scan_stretch(job: tuple[Sequence[Layout], Mapping[str, HeaderField], int], stretch: tuple[int, int, int]) -> Scan:
-    (layouts, labels, every), (number, first, stop) = job, stretch
-    layout = layouts[number]
-    step = max(_READ_BYTES // layout.trace_bytes, 1)
-    runs = [(start, min(start + step, stop)) for start in range(first, stop, step)]
-    return joined([summarise(layout, layout.read_runs([run]), labels, every) for run in runs])
+def _widen(ranges: dict[str, tuple[Number, Number]], more: Mapping[str, tuple[Number, Number]]) -> None:
+    for name, (low, high) in more.items():
+        least, greatest = ranges.get(name, (low, high))
+        ranges[name] = min(least, low), max(greatest, high)

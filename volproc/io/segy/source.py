@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -11,13 +12,16 @@ import numpy as np
 from volproc.io.locations import Location
 from volproc.io.segy.index import ABSENT, TraceIndex
 from volproc.io.segy.layout import Layout
+from volproc.io.segy.merge_sort import is_rising
 from volproc.model.grid import Arrays, Grid, Window
-from volproc.model.headers.fields import delays, reverse_byte_order
+from volproc.model.headers.fields import HeaderField, delays, reverse_byte_order
 from volproc.model.headers.provenance import Provenance, in_metres
 
 _BATCH_BYTES = 8 * 2**20
 # Unwanted bytes between two traces are read through, when that is cheaper than another request.
 _LOCAL_GAP, _REMOTE_GAP = 16 * 2**10, 512 * 2**10
+# From this trace length on, one read for each header is faster than reading through the samples on a local disk.
+_LONG_TRACE_BYTES = 8 * 2**10
 
 
 @dataclass(frozen=True)
@@ -27,8 +31,6 @@ class SegySource:
     description: str
     layouts: Sequence[Layout]
     index: TraceIndex
-    dead: np.ndarray
-    repeats: np.ndarray
 
     @property
     def locations(self) -> list[Location]:
@@ -47,59 +49,90 @@ class SegySource:
 
     def read(self, window: Window, names: Collection[str]) -> Arrays:
         *across, vertical = self.grid.region("amplitude", window)
-        traces = self.index.traces(across)
-        arrays = {"trace_index": traces}
-        if "live" in names:
-            arrays["live"] = (traces != ABSENT) & ~np.isin(traces, self.dead)
-        if set(names) - arrays.keys():
-            part = vertical if "amplitude" in names else slice(0, 0)
-            samples, headers = self._traces(traces.reshape(-1), part)
-            self._average_repeats(traces.reshape(-1), samples, part)
-            headers = headers.reshape(*traces.shape, -1)
-            arrays["amplitude"] = samples.reshape(*traces.shape, samples.shape[1])
-            arrays["header"] = headers[..., self.grid.span("header_byte", window)]
-            for name in set(names) - arrays.keys():
-                arrays[name] = np.where(traces == ABSENT, np.nan, self._label(name, headers))
+        traces, live = self.index.find(across)
+        arrays = {"trace_index": traces, "live": live}
+        if from_file := set(names) - arrays.keys():
+            header_span = self.grid.span("header_byte", window)
+            found = self._read_traces(traces.reshape(-1), from_file, vertical, header_span)
+            if "amplitude" in found:
+                self._average(found["amplitude"], across, vertical)
+            arrays |= {name: values.reshape(*traces.shape, *values.shape[1:]) for name, values in found.items()}
         return {name: arrays[name] for name in names}
 
-    def _label(self, name: str, headers: np.ndarray) -> np.ndarray:
+    def _read_traces(
+        self, traces: np.ndarray, names: Collection[str], vertical: slice, header_span: slice = slice(0, 0)
+    ) -> Arrays:
+        """Samples, headers or coordinates of these traces, which are counted through all the files."""
+        coordinates = [name for name in names if name not in ("amplitude", "header")]
+        arrays = {name: np.full(len(traces), np.nan) for name in coordinates}
+        if "header" in names:
+            arrays["header"] = np.zeros((len(traces), header_span.stop - header_span.start), np.uint8)
+        needs_headers = bool(arrays)
+        needs_samples = "amplitude" in names and vertical.stop > vertical.start
+        if "amplitude" in names:
+            arrays["amplitude"] = np.empty((len(traces), vertical.stop - vertical.start), np.float32)
+            arrays["amplitude"][traces == ABSENT] = np.nan
+        for layout, places, rows in self._batches(traces, needs_samples):
+            if needs_samples:
+                first = layout.header_bytes + vertical.start * layout.format.width
+                layout.format.decode(rows, first, layout.endian, arrays["amplitude"], places)
+            headers = rows[:, : layout.header_bytes]
+            if needs_headers and layout.is_reversed_from(self.layouts[0]):
+                headers = reverse_byte_order(headers, layout.kind)
+            if "header" in names:
+                arrays["header"][places] = headers[:, header_span]
+            for name in coordinates:
+                arrays[name][places] = self._coordinate(name, headers)
+        return arrays
+
+    def _batches(self, traces: np.ndarray, with_samples: bool) -> Iterator[tuple[Layout, np.ndarray, np.ndarray]]:
+        """The traces in file order, a few MB at a time: their file, their places in `traces`, and their bytes."""
+        order = np.flatnonzero(traces != ABSENT)
+        if not is_rising(traces[order]):
+            order = order[np.argsort(traces[order], kind="stable")]
+        ordered = traces[order]
+        firsts = np.cumsum([0, *(layout.traces for layout in self.layouts)])
+        bounds = np.searchsorted(ordered, firsts)
+        for number in np.flatnonzero(np.diff(bounds)).tolist():
+            layout, in_file = self.layouts[number], slice(bounds[number], bounds[number + 1])
+            skips_samples = not with_samples and layout.location.is_local and layout.trace_bytes >= _LONG_TRACE_BYTES
+            read = _read_header_batches if skips_samples else _read_batches
+            for batch, rows in read(layout, ordered[in_file] - firsts[number]):
+                yield layout, order[in_file][batch], rows
+
+    @cached_property
+    def _origin(self) -> Provenance:
         origin = Provenance.from_attrs(self.grid.fields["header"].attrs)
         assert origin is not None
+        return origin
+
+    @cached_property
+    def _header_fields(self) -> Mapping[str, HeaderField]:
+        return self._origin.places
+
+    def _coordinate(self, name: str, headers: np.ndarray) -> np.ndarray:
+        origin = self._origin
         if name == "delay":
-            return delays(headers, origin.kind, origin.endian) * self._delay_unit(origin)
+            unit = origin.metres_per_unit if self.grid.vertical == "depth" else 1.0
+            return delays(headers, origin.kind, origin.endian) * unit
         unit = origin.metres_per_unit if self.grid.fields[name].attrs["units"] == "m" else 1.0
-        return in_metres(name, origin.places[name], headers, origin.endian, unit)
+        return in_metres(name, self._header_fields[name], headers, origin.endian, unit)
 
-    def _delay_unit(self, origin: Provenance) -> float:
-        return origin.metres_per_unit if self.grid.vertical == "depth" else 1.0
-
-    def _traces(self, traces: np.ndarray, part: slice) -> tuple[np.ndarray, np.ndarray]:
-        """The samples in `part` and the headers of these traces, counted through all the files."""
-        samples = np.empty((len(traces), part.stop - part.start), np.float32)
-        samples[traces == ABSENT] = np.nan
-        headers = np.zeros((len(traces), self.layouts[0].header_bytes), np.uint8)
-        order = np.argsort(traces, kind="stable")
-        firsts = np.cumsum([0, *(layout.traces for layout in self.layouts)])
-        bounds = np.searchsorted(traces[order], firsts)
-        for number in np.flatnonzero(np.diff(bounds)).tolist():
-            layout, places = self.layouts[number], order[bounds[number] : bounds[number + 1]]
-            for batch, rows in _read_batches(layout, traces[places] - firsts[number]):
-                found = rows[:, : layout.header_bytes]
-                is_reversed = (layout.endian == "little") != (self.layouts[0].endian == "little")
-                headers[places[batch]] = reverse_byte_order(found, layout.kind) if is_reversed else found
-                if samples.size:
-                    first = layout.header_bytes + part.start * layout.format.width
-                    layout.format.decode(rows, first, layout.endian, samples, places[batch])
-        return samples, headers
-
-    def _average_repeats(self, traces: np.ndarray, samples: np.ndarray, part: slice) -> None:
-        owners, others = self.repeats[:, np.isin(self.repeats[0], traces)]
-        if len(owners) and samples.size:
-            order = np.argsort(traces)
-            places, which = np.unique(order[np.searchsorted(traces[order], owners)], return_inverse=True)
+    def _average(self, samples: np.ndarray, region: Sequence[slice], vertical: slice) -> None:
+        """Replace the samples of each bin that has several traces to average with their mean."""
+        positions, others = self.index.find_averaged(region)
+        if len(others):
+            places, which = np.unique(positions, return_inverse=True)
             totals = samples[places].astype(np.float64)
-            np.add.at(totals, which, self._traces(others, part)[0])
+            np.add.at(totals, which, self._read_traces(others, ["amplitude"], vertical)["amplitude"])
             samples[places] = totals / (1 + np.bincount(which))[:, None]
+
+
+def _read_header_batches(layout: Layout, traces: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+    length = max(_BATCH_BYTES // layout.header_bytes, 1)
+    for start in range(0, len(traces), length):
+        batch = slice(start, start + length)
+        yield batch, layout.read_local_headers(traces[batch])
 
 
 def _read_batches(layout: Layout, traces: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
