@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
+from typing import Literal
 
 import numpy as np
 
@@ -56,10 +57,10 @@ def group_starts(values: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.append(True, values[1:] != values[:-1]))
 
 
-def _sorted(table: np.ndarray, method: str) -> np.ndarray:
+def _sorted(table: np.ndarray, method: Literal["quicksort", "stable"]) -> np.ndarray:
     if is_rising(table[0]):
         return table
-    return table.take(np.argsort(table[0], kind=method), axis=1)  # type: ignore[call-overload]
+    return table.take(np.argsort(table[0], kind=method), axis=1)
 
 
 def _write_run(spool: Spool, tables: Iterable[np.ndarray]) -> np.ndarray:

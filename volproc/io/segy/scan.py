@@ -19,8 +19,9 @@ from volproc.model.headers import fields
 from volproc.model.headers.fields import COORDINATES, KEYS, HeaderField, delays, reverse_byte_order
 
 _READ_BYTES = 8 * 2**20
-# A trace has more than 240 bytes, so this also limits a stretch to about half a million traces.
 _STRETCH_BYTES = 128 * 2**20
+# A key of this many traces takes 1 MB, and each later pass holds a few of those at a time.
+_STRETCH_TRACES = 2**17
 _SAMPLED_HEADERS = 20_000
 _KEY_NAMES = (*KEYS, "offset")
 
@@ -65,14 +66,22 @@ class Stretch:
 def scan_files(layouts: Sequence[Layout], labels: Labels, spool: Spool) -> Scan:
     """From Dask tasks that each read a stretch of one file."""
     every = max(sum(layout.traces for layout in layouts) // _SAMPLED_HEADERS, 1)
-    spans = [
-        (number, first, min(first + step, layout.traces))
-        for number, layout in enumerate(layouts)
-        for step in [max(_STRETCH_BYTES // layout.trace_bytes, 1)]
-        for first in range(0, layout.traces, step)
-    ]
+    spans = [(number, *span) for number, layout in enumerate(layouts) for span in _spans(layout)]
     stretches = results_of(_scan_stretch, (layouts, labels, every), spans, "Scanning headers")
     return combine(_with_lengths_checked(layouts, spans, stretches), spool)
+
+
+def _traces_per_read(layout: Layout) -> int:
+    return max(_READ_BYTES // layout.trace_bytes, 1)
+
+
+def _spans(layout: Layout) -> Iterator[tuple[int, int]]:
+    """The first and the end trace of each stretch. The file is cut by bytes, and again if its traces are short."""
+    by_bytes, per_read = max(_STRETCH_BYTES // layout.trace_bytes, 1), _traces_per_read(layout)
+    by_traces = max(_STRETCH_TRACES // per_read, 1) * per_read
+    for start in range(0, layout.traces, by_bytes):
+        stop = min(start + by_bytes, layout.traces)
+        yield from ((first, min(first + by_traces, stop)) for first in range(start, stop, by_traces))
 
 
 def _with_lengths_checked(
@@ -91,7 +100,7 @@ def _with_lengths_checked(
 def _scan_stretch(job: tuple[Sequence[Layout], Labels, int], span: tuple[int, int, int]) -> Stretch:
     (layouts, labels, every), (number, first, stop) = job, span
     layout = layouts[number]
-    step = max(_READ_BYTES // layout.trace_bytes, 1)
+    step = _traces_per_read(layout)
     blocks = (layout.read_runs([(start, min(start + step, stop))]) for start in range(first, stop, step))
     stretch = summarise(layout, blocks, labels, every)
     sample = stretch.sample
@@ -123,6 +132,7 @@ def summarise(layout: Layout, blocks: Iterable[np.ndarray], labels: Labels, ever
         _widen(ranges, {name: (float(values[name].min()), float(values[name].max())) for name in ranged})
         lost += layout.format.count_lost(rows[:, layout.header_bytes :], endian)
         sample.append(headers[np.flatnonzero(~values["is_dead"])[::every]])
+        del rows, headers  # before the next block is read
     keys, bounds, types = {}, {}, {}
     for name in _KEY_NAMES:
         column = np.concatenate(columns.pop(name))

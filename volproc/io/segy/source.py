@@ -17,11 +17,12 @@ from volproc.model.grid import Arrays, Grid, Window
 from volproc.model.headers.fields import HeaderField, delays, reverse_byte_order
 from volproc.model.headers.provenance import Provenance, in_metres
 
-_BATCH_BYTES = 8 * 2**20
+# A local batch is small enough to stay in the CPU's cache while its fields are read. A remote one saves requests.
+_LOCAL_BATCH_BYTES, _REMOTE_BATCH_BYTES = 2 * 2**20, 8 * 2**20
 # Unwanted bytes between two traces are read through, when that is cheaper than another request.
 _LOCAL_GAP, _REMOTE_GAP = 16 * 2**10, 512 * 2**10
-# From this trace length on, one read for each header is faster than reading through the samples on a local disk.
-_LONG_TRACE_BYTES = 8 * 2**10
+# From this length on, a read for each header (1.5 µs) beats reading through the samples of a cached local file.
+_LONG_TRACE_BYTES = 16 * 2**10
 
 
 @dataclass(frozen=True)
@@ -129,7 +130,7 @@ class SegySource:
 
 
 def _read_header_batches(layout: Layout, traces: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
-    length = max(_BATCH_BYTES // layout.header_bytes, 1)
+    length = max(_LOCAL_BATCH_BYTES // layout.header_bytes, 1)
     for start in range(0, len(traces), length):
         batch = slice(start, start + length)
         yield batch, layout.read_local_headers(traces[batch])
@@ -142,7 +143,8 @@ def _read_batches(layout: Layout, traces: np.ndarray) -> Iterator[tuple[slice, n
     is_break = jumps > gap + 1
     # Each trace's row, if all the runs were read one after another.
     rows = np.cumsum(np.where(is_break, 1, jumps)) - 1
-    batches = rows // max(_BATCH_BYTES // layout.trace_bytes, 1)
+    batch_bytes = _LOCAL_BATCH_BYTES if layout.location.is_local else _REMOTE_BATCH_BYTES
+    batches = rows // max(batch_bytes // layout.trace_bytes, 1)
     edges = [0, *(np.flatnonzero(np.diff(batches)) + 1), len(traces)]
     for low, high in pairwise(edges):
         starts = np.append(low, low + 1 + np.flatnonzero(is_break[low + 1 : high]))
