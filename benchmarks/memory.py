@@ -5,11 +5,11 @@ import re
 import tracemalloc
 
 import dask
+from volproc.engine.stage import Stage, held_bytes
 
 import volproc as vp
 from benchmarks.common import fresh_folder, table
 from volproc import operators
-from volproc.engine.stage import Stage, held_bytes
 from volproc.flow.steps import parse_steps
 from volproc.synthetic import examples as volumes
 

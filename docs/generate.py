@@ -52,20 +52,24 @@ def reference():
             lines += ["", f"### {operator.name}", "", inspect.getdoc(operator.declare)]
             lines += ["", "| Option | Default | |", "|---|---|---|"] if operator.options.parameters else []
             for name, parameter in operator.options.parameters.items():
-                default = "" if parameter.default is None else f"`{value_text(parameter.default)}`"
+                default = "" if parameter.default in (None, parameter.empty) else f"`{value_text(parameter.default)}`"
                 default = "required" if operator.options.is_required(name) else default
                 description = operator.options.description(name).replace("|", r"\|")
-                lines.append(f"| `{name}` | {default} | {description} |")
+                lines.append(
+                    f"| `{'NAME=...' if name == operator.options.others else name}` | {default} | {description} |"
+                )
     return "\n".join([*lines, ""])
 
 
 def type_text(hint):
     """What a caller may pass: any sequence or array serves where the declaration has a list or a tuple."""
+    if hint is volproc.Volume:
+        return "_Data | str | PathLike[str]"
     origin, parts = typing.get_origin(hint), typing.get_args(hint)
     if origin in (typing.Union, types.UnionType):
         return " | ".join(dict.fromkeys(word for part in parts for word in type_text(part).split(" | ")))
     if origin in (list, tuple):
-        return f"_Many[{'Any' if typing.get_origin(parts[0]) else type_text(parts[0])}]"
+        return f"_Many[{'Any' if typing.get_origin(parts[0]) or len(set(parts)) > 1 else type_text(parts[0])}]"
     if origin is dict:
         return f"Mapping[{type_text(parts[0])}, Any]"
     if origin is typing.Literal:
@@ -77,6 +81,7 @@ def signatures():
     lines = [
         "# For type checkers and editors. `make reference` writes it from the declarations.",
         "from collections.abc import Mapping, Sequence",
+        "from os import PathLike",
         "from typing import Any, Literal, TypeAlias, TypeVar",
         "import xarray as xr",
         "from numpy.typing import NDArray",
@@ -88,6 +93,9 @@ def signatures():
     for operator in ours():
         hints, parameters = typing.get_type_hints(operator.declare), ["data: _Data", "/"]
         for name, parameter in operator.options.parameters.items():
+            if name == operator.options.others:
+                parameters.append(f"**{name}: Any")
+                continue
             parameters += ["*"] * (parameter.kind is parameter.KEYWORD_ONLY and "*" not in parameters)
             default = "" if operator.options.is_required(name) else f" = {parameter.default!r}"
             parameters.append(f"{name}: {type_text(hints[name])}{default}")

@@ -1,5 +1,6 @@
 # For type checkers and editors. `make reference` writes it from the declarations.
 from collections.abc import Mapping, Sequence
+from os import PathLike
 from typing import Any, Literal, TypeAlias, TypeVar
 
 import xarray as xr
@@ -15,9 +16,12 @@ from volproc.api.verify import verify as verify
 from volproc.api.writing import export as export
 from volproc.api.writing import save as save
 from volproc.engine.declaration import operator as operator
-from volproc.engine.step import WHOLE as WHOLE
-from volproc.engine.step import Halo as Halo
-from volproc.engine.step import Step as Step
+from volproc.engine.footprint import WHOLE as WHOLE
+from volproc.engine.footprint import Halo as Halo
+from volproc.engine.inputs.kinds import Table as Table
+from volproc.engine.inputs.volume import Volume as Volume
+from volproc.engine.passes.map import Step as Step
+from volproc.engine.passes.reduce import Reduce as Reduce
 from volproc.engine.tile import Tile as Tile
 from volproc.model.grid import Field as Field
 from volproc.model.grid import Grid as Grid
@@ -26,21 +30,33 @@ _T = TypeVar("_T")
 _Many: TypeAlias = Sequence[_T] | NDArray[Any]
 _Data: TypeAlias = xr.DataArray | xr.Dataset
 
+def headers(data: _Data, /, fields: _Many[Any] | int | str | None = None) -> Any:
+    """A table of header values, with a row for each trace.
+
+    The first columns are the labels of the dimensions. Coordinates are in m, and other fields are unscaled, as
+    `volproc.header` gives them. Dead traces are listed, and empty bins are not. It reads no samples, and a job
+    writes the table a part at a time.
+
+    Options
+      fields
+          Coordinates such as `offset`, names of segyio's such as `SourceDepth`, bytes, or bytes with a
+          type such as '189:i2'. By default, the coordinates and every standard field that is in use."""
+
 def select(
     data: _Data,
     /,
     *,
-    inline: float | _Many[float] | None = None,
-    crossline: float | _Many[float] | None = None,
-    cdp: float | _Many[float] | None = None,
-    shot: float | _Many[float] | None = None,
-    receiver: float | _Many[float] | None = None,
-    channel: float | _Many[float] | None = None,
-    trace: float | _Many[float] | None = None,
-    time: float | _Many[float] | None = None,
-    depth: float | _Many[float] | None = None,
-    frequency: float | _Many[float] | None = None,
-    scale: float | _Many[float] | None = None,
+    inline: float | _Many[float] | _Many[Any] | None = None,
+    crossline: float | _Many[float] | _Many[Any] | None = None,
+    cdp: float | _Many[float] | _Many[Any] | None = None,
+    shot: float | _Many[float] | _Many[Any] | None = None,
+    receiver: float | _Many[float] | _Many[Any] | None = None,
+    channel: float | _Many[float] | _Many[Any] | None = None,
+    trace: float | _Many[float] | _Many[Any] | None = None,
+    time: float | _Many[float] | _Many[Any] | None = None,
+    depth: float | _Many[float] | _Many[Any] | None = None,
+    frequency: float | _Many[float] | _Many[Any] | None = None,
+    scale: float | _Many[float] | _Many[Any] | None = None,
     offset: _Many[float] | None = None,
     variable: str | None = None,
 ) -> Any:
@@ -77,6 +93,20 @@ def select(
       variable
           The one variable to keep."""
 
+def set_header(data: _Data, /, field: int | str | _Many[Any], expression: str | float) -> Any:
+    """Give a header field, or the coordinate that it stands for, a new value in every trace.
+
+    The field and its coordinate change together, so later steps and an export see the new value. Coordinates are
+    in m, and other fields are unscaled, as `volproc.header` gives them. A field of whole numbers is rounded. A new
+    coordinate scalar moves the positions. The labels of a dimension can be computed only from themselves.
+
+    Options
+      field (required)
+          A coordinate such as `offset`, `source_x` or `cdp`, a name of segyio's such as `SourceDepth`,
+          a byte, or a byte with a type such as '189:i2'.
+      expression (required)
+          Of coordinates and header fields, as in 'group_x - source_x'."""
+
 def set_offsets(data: _Data, /, first: float, spacing: float) -> Any:
     """Give every gather the offsets of a regular spread, in place of any that it has.
 
@@ -105,8 +135,8 @@ def sort(
     Headers and coordinates go with their traces, and a gather that is not full ends in absent ones. Only dead
     traces that lie outside every live trace's bins are dropped.
 
-    The positions of all traces are read at once, and take about 150 bytes each. In a flow, the samples pass
-    through temporary files beside the output.
+    The coordinates are read up to four times to choose and count the bins, and only a count for each gather is
+    kept. In a flow, the samples pass through temporary files beside the output.
 
     Options
       by='cmp'
@@ -130,6 +160,19 @@ def agc(data: _Data, /, window: float = 500.0) -> Any:
       window=500.0
           The window's length in ms, or in m for depth."""
 
+def calculate(data: _Data, /, expression: str | float, **volumes: Any) -> Any:
+    """Arithmetic on the samples of one volume or several.
+
+    The expression may also name `time` or `depth`, any coordinate such as `offset`, and any header field. Other
+    volumes are matched to the input by their labels, and must cover it. They are NaN where their traces are not
+    live. The input's own dead traces and gaps stay as they are, and the result has its headers.
+
+    Options
+      expression (required)
+          As in 'a - 2 * b', in which `a` is the input. Quote it if it holds spaces.
+      NAME=...
+          The expression's other volumes, as in b=monitor.zarr. Horizons and numbers too."""
+
 def gain(
     data: _Data,
     /,
@@ -142,19 +185,19 @@ def gain(
 ) -> Any:
     """Gain that grows with time: factor × t**power × 10**(decibels × t / 20).
 
-    Time is counted from the shot, and as no less than one sample, so that the gain can always be taken off.
+    Time is counted from the shot, with a minimum of one sample, so that the gain can always be removed.
 
     Options
       power=2.0
-          Of time in s, or depth in km. 2 undoes spreading and absorption.
+          The exponent of time in s, or depth in km. 2 corrects for spreading and absorption.
       decibels=0.0
-          A further gain for each second, or each km.
+          An additional gain in dB per second, or per km.
       factor=1.0
-          A constant. -1 reverses the polarity.
+          A constant factor. -1 reverses the polarity.
       inverse=False
-          Take the same gain off again.
+          Remove this gain instead of applying it.
       balance=False
-          Afterwards give every trace an RMS of 1. This cannot be taken off."""
+          Afterwards scale every trace to an RMS of 1. This cannot be undone."""
 
 def mute(
     data: _Data,
@@ -173,8 +216,8 @@ def mute(
 
     Options
       picks
-          The edge as pairs of offset (m) and time (ms), or the path of a table of them, which may vary
-          by `shot` or `cdp`. With no negative offset, they hold for both sides.
+          The edge as pairs of offset (m) and time (ms), or a table of them, which may vary by `shot` or
+          `cdp`. With no negative offset, they hold for both sides.
       velocity
           A straight edge, at |offset| / velocity.
       time
@@ -212,16 +255,16 @@ def fk_filter(
 ) -> Any:
     """Reject a fan of apparent velocities, in both directions, with the 2-D Fourier transform.
 
-    It works on whole gathers or lines, mirrored at their ends. Holes and uneven offsets are bridged linearly.
-    Aliased noise escapes it: use `ground_roll` or `wavelet_fk` then.
+    It works on whole gathers or lines, mirrored at their ends. Holes and uneven offsets are interpolated linearly.
+    It does not remove aliased noise: use `ground_roll` or `wavelet_fk` for that.
 
     Options
       velocities (required)
           The fan to reject in m/s, as [slowest,fastest], or one velocity to reject all that is slower.
       fmax
-          Reject only below this frequency, in Hz. By default, at all.
+          Reject only below this frequency, in Hz. By default, at all frequencies.
       taper=0.3
-          The width of the fan's edges outside it, as a share of their slowness and of `fmax`.
+          The taper outside the fan, as a fraction of each edge's slowness and of `fmax`.
       spacing
           The distance between traces in m, in place of offsets.
       output='signal'
@@ -232,9 +275,9 @@ def whiten(
 ) -> Any:
     """Time-variant spectral whitening (Iliescu and Margrave 2000).
 
-    Each trace is cut into Gaussian bands, each band gets an AGC, and their sum gets the trace's RMS back.
-    The phase stays, frequencies outside `band` go, and so does the decay of amplitude with time. Muted
-    samples at a trace's ends stay zero.
+    Each trace is split into Gaussian bands, each band gets an AGC, and their sum is scaled to the trace's
+    original RMS. Phase is preserved. Frequencies outside `band` are removed, and so is the decay of amplitude
+    with time. Muted samples at a trace's ends stay zero.
 
     Options
       band
@@ -244,7 +287,7 @@ def whiten(
       window=800.0
           The length of each band's AGC, in ms or m.
       floor=0.001
-          A band that is weaker than this share of the trace is raised no further."""
+          Limits the gain of bands weaker than this fraction of the trace's amplitude."""
 
 def statics(data: _Data, /, shift: Any, *, inverse: bool = False) -> Any:
     """Shift each trace in time, by band-limited interpolation.
@@ -255,8 +298,8 @@ def statics(data: _Data, /, shift: Any, *, inverse: bool = False) -> Any:
     Options
       shift (required)
           In ms; a positive one moves events later. A number, a DataArray over the traces, the name of a
-          coordinate or of a header field, or the path of a table with a `shift` for each `shot`,
-          `channel`, `cdp`, `group_x` or the like. A list of these is added up, as in
+          coordinate or of a header field, or a table with a `shift` for each `shot`, `channel`, `cdp`,
+          `group_x` or the like. A list of these is added up, as in
           [SourceStaticCorrection,GroupStaticCorrection].
       inverse=False
           Shift the other way."""
@@ -270,8 +313,8 @@ def nmo(data: _Data, /, velocity: Any, *, stretch: float | None = 0.5, inverse: 
 
     Options
       velocity (required)
-          The RMS velocity in m/s: a number, picks such as [[0,1500],[2000,2800]] (ms, m/s), a
-          DataArray, or the path of a volume or a pick table.
+          The RMS velocity in m/s: a number, picks such as [[0,1500],[2000,2800]] (ms, m/s), a table of
+          picks or a volume.
       stretch=0.5
           Mute where a wavelet grows by more than this share, as in 0.3. null mutes nothing.
       inverse=False
@@ -340,19 +383,19 @@ def airblast(
       band
           The noise's lowest and highest frequency in Hz. By default, all.
       method='weight'
-          `mute` removes all of the zone. `weight` removes what stands above the level expected of
-          reflections.
+          `mute` removes everything in the zone. `weight` removes only what exceeds the level expected
+          of reflections.
       length=200.0
           How long the noise rings after it arrives, in ms.
       width
-          Of a packet, in Hz. A wider one is shorter in time. By default, a third of the band, from 10
-          to 30.
+          A packet's width in Hz. A wider one is shorter in time. By default, a third of the band, from
+          10 to 30.
       q
-          The quality factor of the surface that `weight` lowers the zone to. By default it is fitted to
+          The quality factor of the level that `weight` reduces the zone to. By default it is fitted to
           each gather.
       carry=True
-          Whether `weight` carries reflections through the zone from neighbouring traces. As published,
-          it does not.
+          Whether `weight` predicts reflections in the zone from neighbouring traces. As published, it
+          does not.
       wavelet='db2'
           An orthogonal wavelet, which shapes the packets.
       output='signal'
@@ -386,11 +429,11 @@ def demultiple(
           the traces, and `weight` their mean, as published. `robust` ignores crossing events and
           follows the noise's amplitude.
       tolerance=0.03
-          The share by which `robust` may correct a velocity to fit the data.
+          The fraction by which `robust` may correct a velocity to fit the data.
       wavelet='bior2.4'
-          Of `mute`'s transform across the traces.
+          The wavelet of `mute`'s transform across the traces.
       levels=5
-          Of `mute`'s transform. More levels take a narrower fan.
+          The levels of `mute`'s transform. More levels remove a narrower fan.
       output='signal'
           `noise` gives what the filter removes. The two add up to the input."""
 
@@ -408,10 +451,10 @@ def denoise(
 ) -> Any:
     """Suppress random noise by shift-invariant wavelet thresholding (Coifman and Donoho 1995).
 
-    The noise is taken as white, and its level in each trace comes from the median of the finest band,
-    muted samples aside. Noise that was already filtered out of that band goes unseen: give `noise` then.
-    The adaptive threshold is the noise's variance over the local signal's deviation (Chang, Yu and
-    Vetterli 2000). Lateral `dims` remove much more noise from continuous events.
+    The noise is assumed to be white. Its level in each trace comes from the median of the finest band,
+    ignoring muted samples. If that band was already filtered out, the estimate is too low: give `noise` then.
+    The adaptive threshold is the noise variance divided by the signal's local standard deviation (Chang, Yu
+    and Vetterli 2000). Lateral `dims` remove much more noise from continuous events.
 
     Options
       wavelet
@@ -424,7 +467,7 @@ def denoise(
           In standard deviations of the noise, such as 3. By default it adapts: it is high where a band
           holds only noise, and low where it holds signal. With the `hard` method it is 3.
       method='soft'
-          `soft` shrinks the coefficients that pass the threshold, and `hard` keeps them.
+          `soft` shrinks the coefficients above the threshold, and `hard` keeps them unchanged.
       noise
           The RMS of the noise. By default it is estimated for each trace.
       output='signal'
@@ -459,14 +502,14 @@ def ground_roll(
       fmax
           The highest frequency of the noise, in Hz. By default it is found in each gather.
       method='weight'
-          `mute` removes all of the zone. `weight` removes what stands above the level expected of
-          reflections.
+          `mute` removes everything in the zone. `weight` removes only what exceeds the level expected
+          of reflections.
       q
-          The quality factor of the surface that `weight` lowers the zone to. By default it is fitted to
+          The quality factor of the level that `weight` reduces the zone to. By default it is fitted to
           each gather.
       carry=True
-          Whether `weight` carries reflections through the zone from neighbouring traces. As published,
-          it does not.
+          Whether `weight` predicts reflections in the zone from neighbouring traces. As published, it
+          does not.
       wavelet
           An orthogonal wavelet, which shapes the bands. By default bl3 for `mute`, and db2 for
           `weight`.
@@ -488,7 +531,7 @@ def linear_noise(
 ) -> Any:
     """Suppress straight events: first breaks, guided waves and swell (Deighan 1997, sections 6.2 to 6.6).
 
-    Linear moveout flattens each velocity in turn, and what is then flat across the traces is moved back and
+    Linear moveout flattens each velocity in turn, and what is then flat across the traces is shifted back and
     subtracted. Spatial aliasing does no harm. Each side of a split spread is filtered by itself, and one of
     fewer than 4 traces is left alone. Apply statics first, and use gates where reflections run parallel.
 
@@ -506,11 +549,11 @@ def linear_noise(
       traces
           How many traces an event must be straight over. By default 48 for `robust`, and otherwise all.
       tolerance=0.03
-          The share by which `robust` may correct a velocity to fit the data.
+          The fraction by which `robust` may correct a velocity to fit the data.
       wavelet='bior2.4'
-          Of `mute`'s transform across the traces.
+          The wavelet of `mute`'s transform across the traces.
       levels=3
-          Of `mute`'s transform. More levels take a narrower fan.
+          The levels of `mute`'s transform. More levels remove a narrower fan.
       output='signal'
           `noise` gives what the filter removes. The two add up to the input."""
 
@@ -536,14 +579,14 @@ def scale_filter(
           For each scale, from 0 (keep) to 1 (remove): a list from the finest on, or a mapping such as
           {4: 0.8, 6: 1}.
       zones
-          For each scale that has one, a cone [slowest,fastest] in m/s, or one cut to times in ms:
-          [slowest,fastest,first,last]. A scale with none is attenuated everywhere.
+          For each scale that has one, a cone [slowest,fastest] in m/s, or a cone limited to times in
+          ms: [slowest,fastest,first,last]. A scale with none is attenuated everywhere.
       velocities
           One cone for every scale that has no zone of its own.
       wavelet='db10'
           One of PyWavelets' discrete wavelets, or bl3 or bl5.
       levels
-          The scales before the last. By default 5, or one less than the highest named.
+          The number of detail scales. By default 5, or one less than the highest scale named.
       decimated=False
           Rebuild the scales from `dwt`, as published, which aliases.
       output='signal'
@@ -564,7 +607,7 @@ def semblance_filter(
 ) -> Any:
     """Suppress random noise by wavelets and semblance, in 2-D and 3-D (Iliescu and Margrave 2000).
 
-    What neighbouring traces share is kept at its amplitude. A neighbour that is much less alike than the
+    Signal that neighbouring traces share keeps its amplitude. A neighbour that is much less similar than the
     others is left out, so faults stay sharp. Only live traces count. Follow it with `whiten` for the
     published sequence.
 
@@ -572,15 +615,16 @@ def semblance_filter(
       traces
           The window's width along each lateral dimension: an odd number. By default 7, and 3 in a cube.
       window=40.0
-          The window's length in ms, or in m for depth. Coarse bands take longer ones.
+          The window's length in ms, or in m for depth. Coarse bands use longer ones.
       method='bands'
-          `bands` weighs each undecimated band by its own semblance. `published` multiplies the data's
-          coefficients by those of one flat semblance, which changes the gain and all but erases the
-          fine bands.
+          `bands` weights each undecimated band by its own semblance. `published` multiplies the data's
+          coefficients by those of one flat semblance, which changes the gain and almost erases the fine
+          bands.
       steer=True
           Whether `bands` follows the local dip. Otherwise it weakens dipping events.
       mix=1.0
-          At 0, `bands` only weighs each trace. At 1 it weighs the mean of its like neighbours.
+          At 0, `bands` only weights each trace. At 1 it weights the mean of the trace and its similar
+          neighbours.
       wavelet='bl3'
           One of PyWavelets' discrete wavelets, or bl3 or bl5.
       levels
@@ -640,10 +684,10 @@ def coherence(
 ) -> Any:
     """How alike neighbouring traces are: 1 where they are equal, and low on faults and in noise.
 
-    Semblance is the energy of the stacked traces over their number times their own energy (Marfurt et al.
-    1998). Eigenstructure is the share of the energy that one waveform explains (Gersztenkorn and Marfurt
-    1999). Only live traces count, so the window shrinks at edges and holes. Silence gives 0, and a trace
-    that is not live gives NaN. In gathers, the neighbours are the traces of the same gather.
+    Semblance is the energy of the stacked traces, divided by their number times their total energy (Marfurt
+    et al. 1998). Eigenstructure is the fraction of the energy that one waveform explains (Gersztenkorn and
+    Marfurt 1999). Only live traces count, so the window shrinks at edges and holes. Silence gives 0, and a
+    dead trace gives NaN. In gathers, the neighbours are the traces of the same gather.
 
     Options
       traces=3
@@ -651,10 +695,10 @@ def coherence(
       window
           The window's length in ms, or in m for depth. By default, 9 samples.
       method='semblance'
-          `semblance` is quick, and also falls where amplitude changes. `eigenstructure` sees only the
-          waveform.
+          `semblance` is fast, but also drops where amplitude changes. `eigenstructure` compares only
+          waveforms.
       steer=False
-          Tilt the window along the local dip, so that steep layers are not taken for faults."""
+          Tilt the window along the local dip, so that steep layers are not mistaken for faults."""
 
 def curvature(
     data: _Data,
@@ -677,12 +721,12 @@ def curvature(
           `positive` and `negative` are the most positive and the most negative of any direction, `mean`
           is their mean, and `gaussian` their product.
       traces=7
-          The width of the derivative's average: an odd number. More shows longer folds.
+          Traces to average the derivative over: an odd number. More shows longer folds.
       method='hardy'
-          `hardy` takes the phase of local Hardy quadrants, and is sharp. `wavelet` takes that of the
-          complex wavelet transform's strongest subbands, and stands up to noise.
+          `hardy` uses the phase of local Hardy quadrants, and is sharp. `wavelet` uses that of the
+          complex wavelet transform's strongest subbands, and is robust to noise.
       window
-          The length of the average in ms or m. By default 9 samples for Hardy quadrants, and 25 for
+          The averaging window's length in ms or m. By default 9 samples for Hardy quadrants, and 25 for
           wavelets.
       spacing
           The distance in m from one trace to the next, or from one inline and one crossline to the
@@ -707,23 +751,23 @@ def dip_azimuth(
     step along that dimension, in the array's order. Later is positive.
 
     `dip` is never negative. It is in degrees for depth, and for time with a `velocity`; otherwise in ms/m;
-    and for each trace, as in ms/trace, where the spacing is unknown.
+    and per trace, as in ms/trace, where the spacing is unknown.
 
     `azimuth` is the down-dip direction, from 0 to 360 degrees clockwise from north, and 0 where there is no
     dip. With no coordinates, north is towards higher inlines, and east towards higher crosslines or CDPs.
 
-    Within a few traces of an edge, `wavelet` takes gentle slopes as up to a tenth too small. Both methods
-    alias once neighbours differ by half a period, and give 0 in silence.
+    Within a few traces of an edge, `wavelet` underestimates gentle slopes by up to 10%. Both methods
+    alias once neighbouring traces differ by half a period, and give 0 in silence.
 
     Options
       method='hardy'
-          `hardy` takes the phase of local Hardy quadrants, and is sharp. `wavelet` takes that of the
-          complex wavelet transform's strongest subbands, and stands up to noise.
+          `hardy` uses the phase of local Hardy quadrants, and is sharp. `wavelet` uses that of the
+          complex wavelet transform's strongest subbands, and is robust to noise.
       traces
-          The width of the average in traces: an odd number. By default 3 for Hardy quadrants, and 13
-          for wavelets.
+          The averaging window's width in traces: an odd number. By default 3 for Hardy quadrants, and
+          13 for wavelets.
       window
-          The length of the average in ms or m. By default 9 samples for Hardy quadrants, and 25 for
+          The averaging window's length in ms or m. By default 9 samples for Hardy quadrants, and 25 for
           wavelets.
       kind='iterated'
           The complex wavelet transform, as in `cdwt`.
@@ -741,7 +785,7 @@ def envelope(data: _Data, /, method: Literal["packet", "maxflat", "fft"] = "pack
     Options
       method='packet'
           The analytic signal. `maxflat` is one short filter, which loses low frequencies. `packet`
-          mends those with stages of longer ones. `fft` is exact, but wraps round and spreads a spike
+          restores them with stages of longer ones. `fft` is exact, but wraps round and spreads a spike
           over the whole trace.
       taps=31
           The length of the maxflat half-band filter: 7, 11, 15 and so on."""
@@ -778,7 +822,7 @@ def instantaneous_phase(
     Options
       method='packet'
           The analytic signal. `maxflat` is one short filter, which loses low frequencies. `packet`
-          mends those with stages of longer ones. `fft` is exact, but wraps round and spreads a spike
+          restores them with stages of longer ones. `fft` is exact, but wraps round and spreads a spike
           over the whole trace.
       taps=31
           The length of the maxflat half-band filter: 7, 11, 15 and so on."""
@@ -794,8 +838,8 @@ def local_scale(
 ) -> Any:
     """The mean wavelet scale, weighted by the energy of the complex wavelet transform (van Spaendonck 2002).
 
-    Scale 1 is the octave below Nyquist, each next one is an octave lower, and `levels` + 1 is all the rest.
-    Faults, edges and noise lower it, since the first two levels are also cut across the traces. Silence gives 1.
+    Scale 1 is the octave below Nyquist, each next one is an octave lower, and `levels` + 1 is everything below.
+    Faults, edges and noise lower it, since the first two levels are also split laterally. Silence gives 1.
 
     Options
       kind='iterated'
@@ -803,10 +847,10 @@ def local_scale(
       levels=4
           The number of octaves.
       traces
-          The width of the average in traces: an odd number. By default 3 for Hardy quadrants, and 13
-          for wavelets.
+          The averaging window's width in traces: an odd number. By default 3 for Hardy quadrants, and
+          13 for wavelets.
       window
-          The length of the average in ms or m. By default 9 samples for Hardy quadrants, and 25 for
+          The averaging window's length in ms or m. By default 9 samples for Hardy quadrants, and 25 for
           wavelets."""
 
 def pseudo_horizon(
@@ -831,16 +875,16 @@ def pseudo_horizon(
       time (required)
           The slice's time in ms or depth in m, or a list of them. The nearest samples are taken.
       method='hardy'
-          `hardy` takes the phase of local Hardy quadrants, and is sharp. `wavelet` takes that of the
-          complex wavelet transform's strongest subbands, and stands up to noise.
+          `hardy` uses the phase of local Hardy quadrants, and is sharp. `wavelet` uses that of the
+          complex wavelet transform's strongest subbands, and is robust to noise.
       colour
           Also give `local_scale` or `radial_frequency` on the slice, which a plot drapes over the
           relief.
       traces
-          The width of the average in traces: an odd number. By default 3 for Hardy quadrants, and 13
-          for wavelets.
+          The averaging window's width in traces: an odd number. By default 3 for Hardy quadrants, and
+          13 for wavelets.
       window
-          The length of the average in ms or m. By default 9 samples for Hardy quadrants, and 25 for
+          The averaging window's length in ms or m. By default 9 samples for Hardy quadrants, and 25 for
           wavelets."""
 
 def radial_frequency(
@@ -852,7 +896,7 @@ def radial_frequency(
     spacing: float | _Many[float] | None = None,
     velocity: float | None = None,
 ) -> Any:
-    """The local frequency across the layers, whatever their dip: polar on a line, and radial in a cube.
+    """The local frequency perpendicular to the layers, whatever their dip: polar on a line, and radial in a cube.
 
     It is the length of the wave vector in the strongest local Hardy quadrant (van Spaendonck 2002), in Hz
     (1/km for depth). For flat layers it is the instantaneous frequency. Depth data with a spacing gives true
@@ -860,10 +904,10 @@ def radial_frequency(
 
     Options
       traces
-          The width of the average in traces: an odd number. By default 3 for Hardy quadrants, and 13
-          for wavelets.
+          The averaging window's width in traces: an odd number. By default 3 for Hardy quadrants, and
+          13 for wavelets.
       window
-          The length of the average in ms or m. By default 9 samples for Hardy quadrants, and 25 for
+          The averaging window's length in ms or m. By default 9 samples for Hardy quadrants, and 25 for
           wavelets.
       spacing
           The distance in m from one trace to the next, or from one inline and one crossline to the
@@ -881,25 +925,25 @@ def rms_amplitude(data: _Data, /, window: float = 48.0) -> Any:
 def spectral_decomposition(
     data: _Data, /, frequencies: float | _Many[float] | None = None, *, omega: float = 5.0
 ) -> Any:
-    """The envelope at each of some frequencies, by Morlet's wavelet. Thin beds are bright where they tune.
+    """The envelope at each of several frequencies, by Morlet's wavelet. Thin beds are bright where they tune.
 
-    Adds `frequency`. A tone keeps its amplitude. A plot blends the lowest, the middle and the highest
+    Adds `frequency`. A sinusoid keeps its amplitude. A plot blends the lowest, the middle and the highest
     frequency as red, green and blue.
 
     Options
       frequencies
           In Hz (1/km for depth). By default 15, 30 and 45, or lower if Nyquist is.
       omega=5.0
-          The wavelet's width in radians. More is sharper in frequency, and less in time."""
+          The wavelet's width in radians. Wider resolves frequency better, and time worse."""
 
 def sweetness(data: _Data, /, window: float = 24.0) -> Any:
     """The envelope over the square root of the instantaneous frequency (Radovich and Oliveros 1998).
 
-    It is high for strong, low events, as clean sands in shale often are. The frequency counts as 1 Hz at least.
+    It is high for strong, low-frequency events, such as clean sands in shale. Frequencies below 1 Hz count as 1 Hz.
 
     Options
       window=24.0
-          Of the frequency's average, in ms or m."""
+          The length over which the frequency is averaged, in ms or m."""
 
 def depth_migration(
     data: _Data,
@@ -921,12 +965,12 @@ def depth_migration(
     in the model's x. Times are first arrivals, so smooth the model first. Obliquity, spreading and the dip limit
     are those of straight rays. A flat reflector keeps its phase and, at the usual fold, its amplitude.
 
-    The positions of all traces are read at once. Each one's table is made once, and kept while tasks need it.
+    Each surface position's table is made once. A job keeps the tables and its partial images beside the output.
 
     Options
       velocity (required)
-          Interval velocities in m/s: a model with the dimensions `x` and `depth`, or the path of one.
-          Or a number, picks such as [[0,1500],[3000,4000]] (m, m/s) or a table of them.
+          Interval velocities in m/s: a model with the dimensions `x` and `depth`. Or a number, picks
+          such as [[0,1500],[3000,4000]] (m, m/s) or a table of them.
       atoms
           Migrate only this many of each trace's strongest wavelets.
       depths
@@ -940,8 +984,8 @@ def depth_migration(
           For a stack, in place of its coordinates: the distance between traces from the model's first x
           on.
       method='sorted'
-          For atoms. `scan` visits every image point (the thesis's algorithm 1). `sorted` inverts the
-          tables, and visits only the atoms' isochrons (its algorithm 2).
+          For atoms. `scan` visits every image point (algorithm 1 of Liu 1999). `sorted` inverts the
+          tables, and visits only the atoms' isochrons (algorithm 2).
       wavelet='burg'
           The atom, which is fitted to each trace.
       antialias=True
@@ -951,7 +995,7 @@ def depth_modelling(
     data: _Data,
     /,
     velocity: Any,
-    like: Any = None,
+    like: _Data | str | PathLike[str] | None = None,
     *,
     sources: _Many[float] | None = None,
     offsets: _Many[float] | None = None,
@@ -968,10 +1012,10 @@ def depth_modelling(
 
     Options
       velocity (required)
-          Interval velocities in m/s: a model with the dimensions `x` and `depth`, or the path of one.
-          Or a number, picks such as [[0,1500],[3000,4000]] (m, m/s) or a table of them.
+          Interval velocities in m/s: a model with the dimensions `x` and `depth`. Or a number, picks
+          such as [[0,1500],[3000,4000]] (m, m/s) or a table of them.
       like
-          Data, or its path, whose positions and times the result takes.
+          Data whose positions and times the result takes.
       sources
           Or shots at these x, in m. With neither, zero offset at each x.
       offsets
@@ -1015,8 +1059,8 @@ def time_migration(
 
     Options
       velocity (required)
-          The RMS velocity in m/s: a number, picks such as [[0,1500],[2000,2800]] (ms, m/s), a
-          DataArray, or the path of a volume or a pick table.
+          The RMS velocity in m/s: a number, picks such as [[0,1500],[2000,2800]] (ms, m/s), a table of
+          picks or a volume.
       spacing
           The distance in m from one trace to the next, or from one inline and one crossline to the
           next. By default it comes from the coordinates.
@@ -1034,7 +1078,7 @@ def time_migration(
           Of the transform across traces that tells dipping from flat. By default it spans the Fresnel
           zone.
       wavelet='db2'
-          Of that transform. The thesis has db4, whose halo is over twice as wide.
+          Of that transform. Liu (1999) uses db4, whose halo is over twice as wide.
       antialias=True
           Leave out the frequencies that the operator's steep flanks would alias."""
 
@@ -1054,8 +1098,8 @@ def time_modelling(
 
     Options
       velocity (required)
-          The RMS velocity in m/s: a number, picks such as [[0,1500],[2000,2800]] (ms, m/s), a
-          DataArray, or the path of a volume or a pick table.
+          The RMS velocity in m/s: a number, picks such as [[0,1500],[2000,2800]] (ms, m/s), a table of
+          picks or a volume.
       spacing
           The distance in m from one trace to the next, or from one inline and one crossline to the
           next. By default it comes from the coordinates.
@@ -1085,18 +1129,18 @@ def analytic_signal(
     """The complex trace: the data plus i times its Hilbert transform (van Spaendonck 2002).
 
     A cosine becomes exp(i 2π f t), so the magnitude is the envelope and the phase rises with time. With
-    the default options the Hilbert transform's gain is within 1% from 4 Hz up to as near Nyquist. The
-    two filters take a trace as zero beyond its ends. Traces that are not live are NaN.
+    the default options the Hilbert transform's gain is within 1% from 4 Hz to 4 Hz below Nyquist. The
+    two filters take a trace as zero beyond its ends. Dead traces are NaN.
 
     Options
       method='packet'
           The analytic signal. `maxflat` is one short filter, which loses low frequencies. `packet`
-          mends those with stages of longer ones. `fft` is exact, but wraps round and spreads a spike
+          restores them with stages of longer ones. `fft` is exact, but wraps round and spreads a spike
           over the whole trace.
       taps=31
           The length of the maxflat half-band filter: 7, 11, 15 and so on.
       stages
-          Of `packet`; each reaches an octave lower. By default, enough for 4 Hz."""
+          The stages of `packet`; each reaches an octave lower. By default, enough for 4 Hz."""
 
 def cdwt(
     data: _Data,
@@ -1116,13 +1160,13 @@ def cdwt(
     their spacing, and the attributes `scale` and `band` (Hz).
 
     Along several dimensions the details have a `direction`, such as `ad+`: the subband as in `dwt`, then
-    the sign of the slope along each dimension but the last. `+` gets later along it. `slope_cdp` and the
-    like give each direction's central slope in ms a trace, and `frequency_1` and so on its central
+    the sign of the slope along each dimension but the last. `+` means later along it. `slope_cdp` and the
+    like give each direction's central slope in ms per trace, and `frequency_1` and so on its central
     frequency. The approximation has a `quadrant`. Beyond its ends the data is taken as zero.
 
     Options
       kind='iterated'
-          `preprojection` removes negative frequencies once, and keeps the energy. `iterated` does so at
+          `preprojection` removes negative frequencies once, and preserves energy. `iterated` does so at
           each level, and so tells directions apart at coarse scales too.
       levels
           The number of octaves. By default 5 along the vertical alone, and otherwise 3.
@@ -1133,7 +1177,8 @@ def cdwt(
       taps=15
           The length of the maxflat half-band filter: 7, 11, 15 and so on.
       real=False
-          Keep only the real parts of the iterated transform. They still show direction, and invert."""
+          Keep only the real parts of the iterated transform. They still show direction, and can be
+          inverted."""
 
 def cwt(
     data: _Data,
@@ -1145,9 +1190,9 @@ def cwt(
 ) -> Any:
     """Continuous wavelet transform along the vertical axis (Morlet et al. 1982).
 
-    Adds `frequency`. The wavelets have no phase shift, and a tone at a wavelet's own frequency keeps its
-    amplitude: with Morlet's, the magnitude is the tone's envelope. Beyond its ends a trace is taken as
-    zero, and traces that are not live are NaN.
+    Adds `frequency`. The wavelets have no phase shift, and a sinusoid at a wavelet's own frequency keeps its
+    amplitude: with Morlet's, the magnitude is its envelope. Beyond its ends a trace is taken as zero, and
+    dead traces are NaN.
 
     Options
       frequencies
@@ -1155,7 +1200,7 @@ def cwt(
       wavelet='morlet'
           Morlet's is complex, and Ricker's is real.
       omega=6.0
-          Morlet's width in radians. More is sharper in frequency, and less in time."""
+          Morlet's width in radians. Wider resolves frequency better, and time worse."""
 
 def dwt(
     data: _Data,
@@ -1173,7 +1218,7 @@ def dwt(
     the data's axes: `ad2` is smooth along the first and detail along the second. Each has dimensions of
     its own, labelled with the time or position on which its coefficients are centred, and the attributes
     `scale`, `band` (Hz) and `direction`. The values are those of PyWavelets' `wavedecn`. With the mode
-    `zero`, an orthogonal wavelet keeps the energy at any length.
+    `zero`, an orthogonal wavelet preserves energy at any length.
 
     Options
       wavelet
@@ -1195,7 +1240,7 @@ def icdwt(data: _Data, /) -> Any:
 def idwt(data: _Data, /) -> Any:
     """Inverse of `dwt`.
 
-    Coefficients that are NaN count as zero. After a lateral transform, traces that were not live are NaN."""
+    Coefficients that are NaN count as zero. After a lateral transform, dead traces are NaN."""
 
 def istft(data: _Data, /) -> Any:
     """Inverse of `stft`, by least squares. Coefficients that are NaN count as zero."""
@@ -1220,21 +1265,21 @@ def matching_pursuit(
     """Describe each trace by a few shifted wavelets, the strongest first (Mallat and Zhang 1993; Liu 1999).
 
     Gives a sparse Dataset: `position` (ms) and `weight` for each `atom` of each trace, the `waveform` that
-    they multiply, and the `residual` share of each trace's RMS. Burg and Ricker wavelets peak at 1, so a
-    weight is an event's amplitude. Atoms lie on samples, and those not needed have the weight 0.
+    they multiply, and the `residual` fraction of each trace's RMS. Burg and Ricker wavelets peak at 1, so a
+    weight is an event's amplitude. Atoms lie on samples, and unused ones have a weight of 0.
 
     Options
       atoms
-          The most atoms in a trace. By default 50 or, with `residual`, half its samples.
+          The maximum number of atoms per trace. By default 50 or, with `residual`, half its samples.
       residual
-          Stop when this share of a trace's RMS is left, as in 0.1.
+          Stop when this fraction of a trace's RMS is left, as in 0.1.
       wavelet='burg'
           `burg` is each trace's zero-phase wavelet, from its maximum-entropy spectrum. Or give a
           wavelet's samples, at the data's interval, with time zero at the middle one.
       frequency
           The Ricker wavelet's peak in Hz. By default it is fitted to each trace.
       length
-          Of a Burg or Ricker wavelet, in ms. By default 160, or 3 periods.
+          The length of a Burg or Ricker wavelet, in ms. By default 160, or 3 periods.
       order
           The order of Burg's spectrum. By default, half the wavelet's samples."""
 
@@ -1250,10 +1295,10 @@ def mra(
 ) -> Any:
     """Multiresolution analysis: split the data into scales that add up to it (Mallat 1989).
 
-    Adds `scale`: 1 is the finest, and the last is the smooth rest. The inverse is `.sum("scale")`. Each
+    Adds `scale`: 1 is the finest, and the last is the smooth remainder. The inverse is `.sum("scale")`. Each
     scale has the data's labels and no phase shift, and `low` and `high` give its band in Hz. Along
     several dimensions a scale holds all directions, so any of them may put a low frequency in it.
-    Traces that are not live are NaN.
+    Dead traces are NaN.
 
     Options
       wavelet
@@ -1273,13 +1318,13 @@ def stft(data: _Data, /, window: float | None = None, step: float | None = None)
     """Short-time Fourier transform along the vertical axis, with a Hann window.
 
     Adds `frequency`, and replaces the vertical axis with the windows' centres. Phase is measured at the
-    centre, and a tone of amplitude A has the magnitude A / 2. Beyond its ends a trace is taken as zero.
+    centre, and a sinusoid of amplitude A has the magnitude A / 2. Beyond its ends a trace is taken as zero.
 
     Options
       window
           The window's length in ms, or in m for depth. By default, 64 samples.
       step
-          From one window to the next: at most half of one. By default, a quarter."""
+          The shift between windows: at most half a window. By default, a quarter."""
 
 def swt(
     data: _Data,
@@ -1295,7 +1340,7 @@ def swt(
     Along one dimension it adds `scale`: 1 is the finest detail, and the last is the approximation. Along
     several it adds `subband`, with the names that `dwt` uses and a `scale` and `direction` for each.
     `low` and `high` give each band in Hz. The values are those of PyWavelets' `swt` with `norm=True`,
-    moved to the time of what they respond to. An orthogonal wavelet keeps the energy. Any length works.
+    shifted to undo the filters' delays. An orthogonal wavelet preserves energy. Any length works.
 
     Options
       wavelet
@@ -1328,10 +1373,10 @@ def wpt(
 
     Adds `frequency`, the centres in Hz of 2**levels equal bands with the edges `low` and `high`. A lateral
     dimension such as `cdp` adds `wavenumber_cdp`, in cycles a trace. The values are PyWavelets', with each
-    packet moved by whole coefficients so that all share one axis of times, true to half their spacing.
+    packet shifted by whole coefficients so that all share one time axis, accurate to half their spacing.
 
     A best basis has the same shape. The coordinate `level` says how often each band was split, and a
-    wider packet deals its coefficients in turn to the bands that it covers.
+    wider packet's coefficients are distributed in rotation over the bands that it covers.
 
     Options
       wavelet

@@ -70,9 +70,9 @@ class Accessor:
         select
             Labels, such as inline=150, time=1200 or shot=7. By default, the middle section or gather.
         """
-        from volproc.plot.figure import Look, draw
+        from volproc.plot.figure import PlotOptions, draw
 
-        return draw(self._data, against, variable, select, Look(kind, clip, gain))
+        return draw(self._data, against, variable, select, PlotOptions(kind, clip, gain))
 
     def view(
         self,
@@ -86,7 +86,7 @@ class Accessor:
 
         It reads only the slice that it shows and a few beside it. The colours stay fixed while a slider moves.
         """
-        from volproc.plot.figure import Look
+        from volproc.plot.figure import PlotOptions
         from volproc.plot.viewer import Viewer
 
-        return Viewer(self._data, against, variable, Look("density", clip, gain))
+        return Viewer(self._data, against, variable, PlotOptions("density", clip, gain))

@@ -13,8 +13,8 @@ import numpy as np
 import xarray as xr
 
 from volproc.engine.blocks import map_tiles
+from volproc.engine.fusion import FusedSteps
 from volproc.engine.opening import inputs_of
-from volproc.engine.stage import Stage
 from volproc.engine.storing import regular_tiling, source_tiling
 from volproc.io.locations import Location, refuse_input_as_output
 from volproc.io.segy.samples import IEEE, find_format
@@ -26,13 +26,10 @@ from volproc.io.segy.writing.traces import SamplesDoNotFit, TraceWriter
 from volproc.io.source import Source
 from volproc.jobs import report
 from volproc.jobs.cluster import Resources
-from volproc.jobs.tasks import run_blocks
-from volproc.jobs.tasks import run_each as results_of
+from volproc.jobs.tasks import results_of, run_blocks, run_each
 from volproc.model.errors import VolprocError, suggest, warn
 from volproc.model.grid import Arrays, Field, Grid, Window
 from volproc.model.headers.fields import HEADER_BYTES
-
-SEGY_SUFFIXES = (".sgy", ".segy", ".seg", ".su")
 
 Result = TypeVar("Result")
 
@@ -131,12 +128,12 @@ def _cut_into_tiles(data: xr.Dataset | Source, grid: Grid, budget: float) -> Til
     """Tiles of whole traces. A task's working memory is counted as one more variable, since traces may be short."""
     per_trace = np.dtype((np.void, _WORKING_BYTES_PER_TRACE + (0 if "header" in grid.fields else HEADER_BYTES)))
     working = {"working_memory": Field(grid.trace_dims, per_trace, is_coord=True)}
-    stage = Stage(replace(grid, fields={**grid.fields, **working}), whole=(grid.vertical,))
+    fused = FusedSteps(replace(grid, fields={**grid.fields, **working}), whole=(grid.vertical,))
     if not isinstance(data, xr.Dataset):
-        return _SourceTiles(data, grid, source_tiling(data, stage, budget).tiles())
+        return _SourceTiles(data, grid, source_tiling(data, fused, budget).tiles())
     placeholder = np.broadcast_to(np.zeros((), per_trace), [grid.sizes[dim] for dim in grid.trace_dims])
-    tiling = regular_tiling(data.assign(working_memory=(grid.trace_dims, placeholder)), stage, budget)
-    return _DatasetTiles(data, stage, {dim: tiling.edges(dim) for dim in tiling.lengths})
+    tiling = regular_tiling(data.assign(working_memory=(grid.trace_dims, placeholder)), fused, budget)
+    return _DatasetTiles(data, fused, {dim: tiling.edges(dim) for dim in tiling.lengths})
 
 
 @dataclass(frozen=True)
@@ -149,7 +146,8 @@ class _SourceTiles:
         self, function: Callable[[Window, Arrays], Result], names: Sequence[str], label: str, in_waves: bool = False
     ) -> Iterator[Result]:
         bulk = [name for name in self.grid.bulk if name in names]
-        return iter(results_of(_read_and_call, (self.source, bulk, function), self.windows, label))
+        run = results_of if in_waves else run_each
+        return iter(run(_read_and_call, (self.source, bulk, function), self.windows, label))
 
 
 def _read_and_call(job: tuple[Source, list[str], Callable[[Window, Arrays], Result]], tile: Window) -> Result:
@@ -160,14 +158,15 @@ def _read_and_call(job: tuple[Source, list[str], Callable[[Window, Arrays], Resu
 @dataclass(frozen=True)
 class _DatasetTiles:
     dataset: xr.Dataset
-    stage: Stage
+    fused: FusedSteps
     edges: dict[str, list[int]]
 
     def map(
         self, function: Callable[[Window, Arrays], Result], names: Sequence[str], label: str, in_waves: bool = False
     ) -> Iterator[Result]:
-        bulk = [name for name in self.stage.before.bulk if name in names]
-        blocks = map_tiles(function, self.dataset, bulk, self.stage, self.edges, label.split()[0].lower())
+        bulk = [name for name in self.fused.before.bulk if name in names]
+        variables = {name: self.dataset.variables[name] for name in bulk}
+        blocks = map_tiles(function, variables, self.fused, self.edges, label.split()[0].lower())
         # One graph is the default, because waves repeat the work that their tiles have in common.
         if not (in_waves and self.edges):
             yield from run_blocks(blocks, label)

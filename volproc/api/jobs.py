@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,7 +28,7 @@ from volproc.io.store.reader import open_store
 from volproc.jobs.cluster import Resources
 from volproc.jobs.lock import locked
 from volproc.jobs.report import note, reporting
-from volproc.model.errors import VolprocError, plural, size_text
+from volproc.model.errors import StorageDown, VolprocError, plural, size_text
 from volproc.model.grid import Grid, as_dataset
 
 Input = Paths | xr.Dataset | xr.DataArray
@@ -139,8 +140,8 @@ class _Given:
         data = DatasetSource.of(as_dataset(source))
         return cls(data.locations, options, data)
 
-    def opened(self) -> Source:
-        return self.data or open_source(self.locations, self.options)
+    def opened(self, scratch: Location | None = None) -> Source:
+        return self.data or open_source(self.locations, self.options, scratch)
 
 
 def run_job(
@@ -170,8 +171,8 @@ def run_job(
             check_table_paths(tables, writing.overwrite)
         else:
             check_output(target, writing.overwrite, writing.resume)
-        with resources.running():
-            job = _Job(given.opened(), flow, resources, writing)
+        with resources.running(), _index_folder(target) as scratch:
+            job = _Job(given.opened(scratch), flow, resources, writing)
             wrote = (
                 job.to_segy(target, tables)
                 if is_segy
@@ -180,6 +181,25 @@ def run_job(
                 else job.to_store(target)
             )
     return Outcome(job.source.description if isinstance(job.source, SegySource) else None, f"{target}: {wrote}")
+
+
+@contextmanager
+def _index_folder(target: Location) -> Iterator[Location | None]:
+    """Where all workers can read the trace index of a large, unsorted file. The caller holds the output's lock."""
+    folder = target.resolved.with_suffix(".volproc-index")
+    if folder.is_local and not os.access(os.path.dirname(folder.path), os.W_OK):
+        yield None  # only the output is mounted, so the index stays in memory
+        return
+    is_reachable = True
+    try:
+        yield folder
+    except StorageDown:
+        is_reachable = False
+        raise
+    finally:
+        with suppress(VolprocError, OSError):
+            if is_reachable:
+                folder.remove()
 
 
 @dataclass(frozen=True)

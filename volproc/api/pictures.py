@@ -10,7 +10,7 @@ from volproc.io.locations import Location, refuse_input_as_output
 from volproc.io.opening import locate, open_source
 from volproc.io.segy.options import ReadOptions
 from volproc.model.errors import VolprocError
-from volproc.plot.figure import Look, draw
+from volproc.plot.figure import PlotOptions, draw
 
 _FORMATS = ("png", "jpg", "jpeg", "pdf", "svg")
 
@@ -20,7 +20,7 @@ def plot_files(
     out: str,
     against: str | None,
     variable: str | None,
-    look: Look,
+    look: PlotOptions,
     select: Mapping[str, Any],
     storage_options: Mapping[str, Any] | None,
     reading: Mapping[str, Any],

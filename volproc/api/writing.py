@@ -7,10 +7,11 @@ from typing import Any, Literal
 
 import xarray as xr
 
-from volproc.api.exporting import SEGY_SUFFIXES, export_to
+from volproc.api.exporting import export_to
 from volproc.engine.opening import inputs_of
 from volproc.engine.storing import save_dataset
 from volproc.io.locations import Location, PathLike, refuse_input_as_output
+from volproc.io.opening import SEGY_SUFFIXES
 from volproc.jobs.cluster import Resources
 from volproc.jobs.lock import locked
 from volproc.model.errors import VolprocError

@@ -165,11 +165,13 @@ def plot(
 ) -> None:
     """Draw a section, a slice or a gather. By default, the middle one."""
     from volproc.api.pictures import plot_files
-    from volproc.plot.figure import Look
+    from volproc.plot.figure import PlotOptions
 
     select = {name: label for name in _PLACES if (label := options.pop(name)) is not None}
     select |= options.pop("select") or {}
-    plot_files(path, out, against, variable, Look(kind, clip, gain), select, options.pop("storage_options"), options)
+    plot_files(
+        path, out, against, variable, PlotOptions(kind, clip, gain), select, options.pop("storage_options"), options
+    )
     click.echo(f"Wrote {out}")
 
 

@@ -48,7 +48,9 @@ class Runner:
             self._running.pop()
             records |= zip(map(tile_name, missing), written, strict=True)
             size = sum(size for record in written for size, _ in record.values())
-            report.note_on_stage(tiles=len(tiles), bytes_written=size, planned_task_memory=stage.work.described().memory)
+            report.note_on_stage(
+                tiles=len(tiles), bytes_written=size, planned_task_memory=stage.work.described().memory
+            )
         return {name: records[name] for name in map(tile_name, tiles)}
 
     def _remove_unwanted(self, just_made: Stored[Any]) -> None:

@@ -11,7 +11,7 @@ from volproc.engine.blocks import existing_edges, map_tiles
 from volproc.engine.fusion import FusedSteps
 from volproc.engine.opening import natural_tiling
 from volproc.engine.readers import DatasetSource
-from volproc.engine.tiling import TILE_BYTES, Tiling, choose_tiling
+from volproc.engine.tiling import Tiling, choose_tiling
 from volproc.io.locations import Location
 from volproc.io.source import Source
 from volproc.io.store.claim import claimed
@@ -58,5 +58,5 @@ def source_tiling(source: Source, fused: FusedSteps, budget: float) -> Tiling:
 
 def _is_good(tiling: Tiling, budget: float) -> bool:
     quanta = chunk_lengths(tiling.fused.before, tiling.fused.cuttable)
-    fits = TILE_BYTES / 8 <= tiling.tile_bytes <= 2 * TILE_BYTES and tiling.memory <= budget
+    fits = 1 / 8 <= tiling.relative_size <= 2 and tiling.memory <= budget
     return fits and all(n % quanta[dim] == 0 for dim, n in tiling.lengths.items())

@@ -67,6 +67,11 @@ class Tiling:
         return self.fused.memory(self.lengths)[0]
 
     @property
+    def relative_size(self) -> float:
+        """As a multiple of the usual tile."""
+        return self.tile_bytes / TILE_BYTES
+
+    @property
     def tile_bytes(self) -> int:
         tile = {dim: slice(0, length) for dim, length in self.lengths.items()}
         return max(self.fused.bytes_in(grid, tile) for grid in (self.fused.before, self.fused.after))

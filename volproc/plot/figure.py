@@ -24,7 +24,7 @@ _MAX_WIGGLES = 150
 
 
 @dataclass(frozen=True)
-class Look:
+class PlotOptions:
     kind: Kind = "density"
     clip: float = 98.0
     gain: bool | None = None
@@ -38,7 +38,7 @@ class Look:
             raise VolprocError(f"There is no picture of the kind {self.kind!r}. {suggest(self.kind, get_args(Kind))}")
 
 
-def draw(data: Data, against: Data | None, variable: str | None, select: Selection, look: Look) -> Figure:
+def draw(data: Data, against: Data | None, variable: str | None, select: Selection, look: PlotOptions) -> Figure:
     dataset, is_plain = as_dataset(data), against is None and look.kind == "density"
     if look.kind == "map":
         if against is not None or select:
@@ -72,7 +72,7 @@ def matching_variable(array: xr.DataArray, against: Data | None) -> xr.DataArray
 
 
 def panel_groups(
-    array: xr.DataArray, other: xr.DataArray | None, select: Selection, look: Look
+    array: xr.DataArray, other: xr.DataArray | None, select: Selection, look: PlotOptions
 ) -> tuple[Groups, Selection]:
     """Read the panels to show, and return them with their location in the volume."""
     # Unless a frequency is chosen, a time-frequency transform shows the plane of one trace.
@@ -111,7 +111,7 @@ def _adapt_to_kind(panel: Panel, kind: Kind) -> Panel:
     return Panel(values, panel.location)
 
 
-def draw_groups(groups: Groups, look: Look) -> Picture:
+def draw_groups(groups: Groups, look: PlotOptions) -> Picture:
     count, is_wiggle = sum(map(len, groups)), look.kind == "wiggle"
     figure = Picture.of(3.6 + (4.2 + is_wiggle) * count)
     axes = iter(figure.subplots(1, count, squeeze=False, sharey=len(groups) == 1)[0])
@@ -121,7 +121,7 @@ def draw_groups(groups: Groups, look: Look) -> Picture:
     return figure
 
 
-def _spectra(array: xr.DataArray, groups: Groups, location: Selection, look: Look) -> Picture:
+def _spectra(array: xr.DataArray, groups: Groups, location: Selection, look: PlotOptions) -> Picture:
     from volproc.plot import spectra
 
     if look.kind == "spectrum":
@@ -133,7 +133,7 @@ def _spectra(array: xr.DataArray, groups: Groups, location: Selection, look: Loo
         name = "gained amplitude" if np.ndim(weights) else "amplitude"
         found = spectra.fk_spectra({title: panel * weights for title, panel in group.items()}, spacing)
         planes.append({title: plane.rename(name) for title, plane in found.items()})
-    return draw_groups(planes, Look(gain=False))
+    return draw_groups(planes, PlotOptions(gain=False))
 
 
 def _spacing(array: xr.DataArray, location: Selection) -> float | None:

@@ -16,7 +16,7 @@ from PIL import Image
 from volproc.model.errors import VolprocError, missing_extra
 from volproc.model.grid import Grid, as_dataset
 from volproc.plot.drawing import axis_title, display_weights, format_label
-from volproc.plot.figure import Data, Look, draw_groups, heading, matching_variable, panel_groups
+from volproc.plot.figure import Data, PlotOptions, draw_groups, heading, matching_variable, panel_groups
 from volproc.plot.panels import select_variable
 
 try:
@@ -55,7 +55,7 @@ class _SliceCache:
 
 
 class Viewer(widgets.VBox):  # type: ignore[misc]
-    def __init__(self, data: Data, against: Data | None, variable: str | None, look: Look) -> None:
+    def __init__(self, data: Data, against: Data | None, variable: str | None, look: PlotOptions) -> None:
         array = select_variable(as_dataset(data), variable)
         array = array.assign_coords({dim: array[dim] for dim in array.dims})
         other, dims = matching_variable(array, against), Grid.of(as_dataset(array)).dims

@@ -175,21 +175,21 @@ class Summation:
             files = [tile_name({**tile, "batch": slice(number, number + 1)}) for number in range(self.batch_count)]
             total = _total(unpacked(inputs[_PARTIAL_SUMS] / name) for name in files)
         else:
-            total = self.summed(inputs, self.blocks_for(tile), (tile, own if has_input else {}))
-        return own | {self.output: self.finished(total, (tile, own))}
+            total = self.sum_blocks(inputs, self.blocks_for(tile), (tile, own if has_input else {}))
+        return own | {self.output: self.finish(total, (tile, own))}
 
-    def summed(self, inputs: Mapping[str, Any], blocks: Sequence[Window], tile: Block) -> np.ndarray:
+    def sum_blocks(self, inputs: Mapping[str, Any], blocks: Sequence[Window], tile: Block) -> np.ndarray:
         total, tables = None, dict[int, Any]()
         for window in blocks:
             # Neighbouring blocks need mostly the same tables.
             numbers = self.accumulate.tables_for(window, tile[0])
             tables = {number: tables[number] for number in numbers if number in tables}
             tables = {n: tables[n] if n in tables else unpacked(inputs[_TABLES] / f"tile-{n}") for n in numbers}
-            total = self.added(inputs, total, (window, inputs[DATA].read(window, self.step.reads)), tile, tables)
+            total = self.add_block(inputs, total, (window, inputs[DATA].read(window, self.step.reads)), tile, tables)
         assert total is not None
         return total
 
-    def added(
+    def add_block(
         self, inputs: Mapping[str, Any], total: np.ndarray | None, block: Block, tile: Block, tables: Mapping[int, Any]
     ) -> np.ndarray:
         """`total` is left as it was, since a task may run twice."""
@@ -197,7 +197,7 @@ class Summation:
         part = self.accumulate.part(Tile(self.step.before, *block, inputs), Tile(grid, *tile, inputs), tables)
         return part if total is None else part + total
 
-    def finished(self, total: np.ndarray, tile: Block) -> np.ndarray:
+    def finish(self, total: np.ndarray, tile: Block) -> np.ndarray:
         item = self.step.outputs[self.output]
         if self.accumulate.reach is None:
             return np.asarray(total, item.dtype)
@@ -240,7 +240,7 @@ class _BatchWork:
         own = {dim: part for dim, part in tile.items() if dim != "batch"}
         blocks, batch, count = self.sums.blocks_for(own), tile["batch"], self.sums.batch_count
         blocks = blocks[batch.start * len(blocks) // count : batch.stop * len(blocks) // count]
-        return {tile_name(tile): packed(self.sums.summed(inputs, blocks, (own, {})))}
+        return {tile_name(tile): packed(self.sums.sum_blocks(inputs, blocks, (own, {})))}
 
     def described(self) -> StagePlan:
         size = self.sums.batch_count * self.sums.step.after.nbytes(self.sums.output)
@@ -296,11 +296,11 @@ def _table(job: _Job, number: int) -> Any:
 def _added(job: _Job, total: np.ndarray | None, block: Block, tile: Block, *tables: Any) -> np.ndarray:
     sums, inputs = job
     numbers = sums.accumulate.tables_for(block[0], tile[0])
-    return sums.added(inputs, total, block, tile, dict(zip(numbers, tables, strict=True)))
+    return sums.add_block(inputs, total, block, tile, dict(zip(numbers, tables, strict=True)))
 
 
 def _finished(job: _Job, total: np.ndarray, tile: Block) -> np.ndarray:
-    return job[0].finished(total, tile)
+    return job[0].finish(total, tile)
 
 
 def _sum(*parts: np.ndarray) -> np.ndarray:

@@ -20,7 +20,7 @@ from volproc.engine.fusion import FusedSteps
 from volproc.engine.passes.interface import Context
 from volproc.engine.planned import Planned
 from volproc.engine.readers import DerivedReader, is_in_memory
-from volproc.engine.tiling import TILE_BYTES, Tiling, choose_tiling
+from volproc.engine.tiling import Tiling, choose_tiling
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Arrays, Grid, Window
 
@@ -160,7 +160,8 @@ def _edges(dataset: xr.Dataset, fused: FusedSteps, leading: Sequence[str]) -> Ed
     chunked = [data for name in leading if isinstance(data := dataset.variables[name].data, da.Array)]
     own = max(math.prod(data.chunksize) * data.itemsize for data in chunked)
     # Joining chunks along one dimension must not grow a block towards the size of the volume.
-    if Tiling(fused, longest).tile_bytes <= 4 * max(own, TILE_BYTES):
+    joined = Tiling(fused, longest)
+    if joined.tile_bytes <= 4 * own or joined.relative_size <= 4:
         return edges
     tiling = choose_tiling(fused)
     return {dim: usable_edges(fused, dim, tiling.edges(dim)) for dim in tiling.lengths}

@@ -11,10 +11,8 @@ from volproc.io.segy.keys import Key
 from volproc.io.segy.options import ReadOptions
 from volproc.io.segy.scan import Scan
 from volproc.model.errors import VolprocError, plural
+from volproc.model.grid import LEAST_FILL
 from volproc.model.headers.fields import HeaderField
-
-LEAST_FILL = 0.01
-"""The share of a grid's bins that must hold a trace."""
 
 GROUPED_BY = {
     "cube": ("inline", "crossline"),

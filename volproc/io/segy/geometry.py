@@ -9,13 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from volproc.io.locations import Location
-from volproc.io.segy.classify import GROUPED_BY, LEAST_FILL, FileKeys
+from volproc.io.segy.classify import GROUPED_BY, FileKeys
 from volproc.io.segy.index import TraceIndex, build_index, strides_for
 from volproc.io.segy.keys import Key, count_changes
 from volproc.io.segy.merge_sort import group_starts
 from volproc.io.segy.packing import pack
 from volproc.io.segy.spool import Column, Spool
 from volproc.model.errors import VolprocError, plural
+from volproc.model.grid import LEAST_FILL
 
 # Channel numbers label an axis if there are at most this many for each trace of the largest shot.
 _CHANNELS_PER_TRACE = 4

@@ -11,8 +11,6 @@ from volproc.io.locations import Location
 from volproc.io.segy.merge_sort import group_starts, merge_sort
 from volproc.io.segy.pages import PagedTable, PageWriter
 
-ABSENT = -1
-
 
 @dataclass(frozen=True)
 class TraceIndex:

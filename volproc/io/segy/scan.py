@@ -14,7 +14,7 @@ from volproc.io.segy.keys import Key
 from volproc.io.segy.layout import Layout
 from volproc.io.segy.packing import pack
 from volproc.io.segy.spool import Column, Spool
-from volproc.jobs.tasks import run_each as results_of
+from volproc.jobs.tasks import results_of
 from volproc.model.headers import fields
 from volproc.model.headers.fields import COORDINATES, KEYS, HeaderField, delays, reverse_byte_order
 

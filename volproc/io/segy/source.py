@@ -10,10 +10,10 @@ from itertools import pairwise
 import numpy as np
 
 from volproc.io.locations import Location
-from volproc.io.segy.index import ABSENT, TraceIndex
+from volproc.io.segy.index import TraceIndex
 from volproc.io.segy.layout import Layout
 from volproc.io.segy.merge_sort import is_rising
-from volproc.model.grid import Arrays, Grid, Window
+from volproc.model.grid import ABSENT, Arrays, Grid, Window
 from volproc.model.headers.fields import HeaderField, delays, reverse_byte_order
 from volproc.model.headers.provenance import Provenance, in_metres
 

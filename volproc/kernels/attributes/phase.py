@@ -3,7 +3,7 @@
 import numpy as np
 
 from volproc.kernels.filters.gain import window_sums
-from volproc.kernels.filters.smoothing import filtered, hann_taps
+from volproc.kernels.filters.smoothing import convolve_axes, hann_taps
 from volproc.kernels.simd.compiled import compiled, inlined
 from volproc.kernels.simd.rows import as_flat, as_rows
 from volproc.kernels.transforms.undecimated import scales
@@ -94,7 +94,7 @@ def frequency(real: np.ndarray, imag: np.ndarray, half: int = 0) -> np.ndarray:
     scale = trace_scales(real)
     products = np.empty((2, *real.shape), np.float32)
     _conjugate_products(as_rows(real * scale), as_rows(imag * scale), products.reshape(2, -1, real.shape[-1]))
-    products = filtered(products, [hann_taps(half)])
+    products = convolve_axes(products, [hann_taps(half)])
     return angle(products[1], products[0])
 
 

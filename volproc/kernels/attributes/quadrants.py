@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from volproc.kernels.attributes.phase import angle
-from volproc.kernels.filters.smoothing import filtered, hann_taps, ramp, unit_scale
+from volproc.kernels.filters.smoothing import convolve_axes, hann_taps, ramp, unit_scale
 from volproc.kernels.simd.compiled import compiled
 from volproc.kernels.simd.rows import read_only
 from volproc.kernels.transforms.hardy import maxflat_hilbert
@@ -40,19 +40,21 @@ class Quadrants:
         )
         parts = [np.stack([real, imag]) * unit_scale(real)]
         for spans, taps in zip(self.spans, ([hilbert, _IDENTITY, _IDENTITY], [hilbert, _IDENTITY]), strict=True):
-            parts += [filtered(part, taps) if spans else np.zeros_like(part) for part in parts]
+            parts += [convolve_axes(part, taps) if spans else np.zeros_like(part) for part in parts]
         products = _neighbour_products(parts, coverage)
         del parts
         taps = [*(hann_taps(self.traces * spans) for spans in self.spans), hann_taps(self.samples)]
         for pair in products:
-            cosine, sine = filtered(pair, taps)
+            cosine, sine = convolve_axes(pair, taps)
             pair[0] = angle(sine, cosine)
         return products[:, 0].copy()
 
 
 def _live_coverage(live: np.ndarray, taps: list[np.ndarray]) -> np.ndarray:
     """1 where lateral filters lie wholly on live traces, and 0 once 5% of their weight is missing."""
-    covered = filtered(live.astype(np.float32)[..., None], [*(weights / weights.sum() for weights in taps), _IDENTITY])
+    covered = convolve_axes(
+        live.astype(np.float32)[..., None], [*(weights / weights.sum() for weights in taps), _IDENTITY]
+    )
     return ramp((covered[..., 0] - np.float32(0.95)) / np.float32(0.045))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from volproc.kernels.filters.edges import along
 from volproc.kernels.filters.fir import convolve
-from volproc.kernels.filters.smoothing import filtered, hann_taps, unit_scale
+from volproc.kernels.filters.smoothing import convolve_axes, hann_taps, unit_scale
 from volproc.kernels.simd.compiled import inlined
 from volproc.kernels.simd.rows import read_only
 
@@ -58,7 +58,7 @@ class Steering:
             a, b, c, d = real[late][..., there], imag[late][..., there], real[early][..., here], imag[early][..., here]
             parts = np.zeros((2, *real.shape), np.float32)
             parts[early][..., here] = a * c + b * d, b * c - a * d
-            parts = filtered(parts, taps)
+            parts = convolve_axes(parts, taps)
             return parts[0], parts[1]
 
         (a, b), (c, d), (e, f) = product(-1), product(1), product(0)

@@ -5,7 +5,7 @@ from scipy import fft
 from scipy.sparse.linalg import LinearOperator, cg
 
 from volproc.kernels.filters.edges import along
-from volproc.kernels.filters.smoothing import filtered, hann_taps
+from volproc.kernels.filters.smoothing import convolve_axes, hann_taps
 
 # The weight of steps that touch a dead trace: just enough to tie the separate parts of a survey together.
 _HOLE_WEIGHT = 1e-4
@@ -20,7 +20,7 @@ def mean_differences(values: np.ndarray, live: np.ndarray, axis: int, reach: tup
     taps = [hann_taps(reach[0]), hann_taps(reach[1]), np.ones(1)]
     # Each difference lies midway between two traces, so it is shared between them.
     taps[axis] = np.convolve(taps[axis], [0, 0.5, 0.5])
-    return np.asarray(filtered(steps, taps) / (filtered(pairs, taps) + np.float32(1e-30)))
+    return np.asarray(convolve_axes(steps, taps) / (convolve_axes(pairs, taps) + np.float32(1e-30)))
 
 
 def principal_curvatures(gradient: np.ndarray, hessian: np.ndarray, is_metric: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -33,7 +33,7 @@ def principal_curvatures(gradient: np.ndarray, hessian: np.ndarray, is_metric: b
     return ((1 + q * q) * xx - 2 * p * q * xy + (1 + p * p) * yy) / (2 * metric**1.5), (xx * yy - xy * xy) / metric**2
 
 
-def integrated(slopes: np.ndarray, live: np.ndarray) -> np.ndarray:
+def integrate_slopes(slopes: np.ndarray, live: np.ndarray) -> np.ndarray:
     """Integrate two slope maps into a surface by least squares, with a mean of 0 over the live traces.
 
     This is a Poisson problem. A cosine transform solves it on a full grid, and preconditions conjugate gradients on a

@@ -23,7 +23,7 @@ def sinc_table() -> np.ndarray:
     return read_only((taps / taps.sum(1, keepdims=True)).astype(np.float32))
 
 
-def sampled_at(samples: np.ndarray, positions: np.ndarray) -> np.ndarray:
+def interpolate_at(samples: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """Interpolate each trace at its own positions, in samples. A NaN position gives zero."""
     rows = as_rows(samples)
     all_positions = np.broadcast_to(np.asarray(positions, np.float64), (*samples.shape[:-1], positions.shape[-1]))
@@ -33,7 +33,7 @@ def sampled_at(samples: np.ndarray, positions: np.ndarray) -> np.ndarray:
     return out
 
 
-def shifted(samples: np.ndarray, first: np.ndarray, count: int) -> np.ndarray:
+def shift_traces(samples: np.ndarray, first: np.ndarray, count: int) -> np.ndarray:
     """Interpolate `count` samples of each trace, starting at its own fractional position `first`."""
     rows = as_rows(samples)
     out = np.zeros((*samples.shape[:-1], count), np.float32)

@@ -19,10 +19,10 @@ def gaussian_reach(deviation: float) -> int:
 
 def gaussian_smooth(values: np.ndarray, *deviations: float) -> np.ndarray:
     """Gaussian smoothing of the last axes. Zero padding lowers the edges, which cancels in a ratio of two results."""
-    return filtered(values, [gaussian_taps(deviation) for deviation in deviations])
+    return convolve_axes(values, [gaussian_taps(deviation) for deviation in deviations])
 
 
-def filtered(values: np.ndarray, taps: Sequence[np.ndarray]) -> np.ndarray:
+def convolve_axes(values: np.ndarray, taps: Sequence[np.ndarray]) -> np.ndarray:
     """Convolve each of the last axes with its own centred filter."""
     for axis, weights in zip(range(-len(taps), 0), taps, strict=True):
         if len(weights) > 1:

@@ -4,7 +4,7 @@ import numpy as np
 
 from volproc.kernels.attributes.phase import trace_scales
 from volproc.kernels.filters.fir import convolve
-from volproc.kernels.filters.smoothing import filtered, hann_taps, ramp
+from volproc.kernels.filters.smoothing import convolve_axes, hann_taps, ramp
 from volproc.kernels.transforms import continuous, pursuit
 from volproc.kernels.transforms.wavelets import Wavelet
 
@@ -14,7 +14,7 @@ _ATOM_CUTOFF = 0.08
 _MIN_RELATIVE_POWER = 1e-4
 
 
-def dipping(
+def dipping_part(
     samples: np.ndarray, axes: list[int], bank: Wavelet, levels: int, keep: float | None, threshold: float
 ) -> np.ndarray:
     """The dipping part of the data: the details of a lateral wavelet transform, zeroed where they are weak.
@@ -31,7 +31,7 @@ def dipping(
             flat = convolve(flat, axis, taps, 2**level * (bank.length - 1) - early + late, count, 2**level)
     details = samples - flat
     scale = trace_scales(details)
-    power = filtered(np.square(details * scale), [hann_taps(8)])
+    power = convolve_axes(np.square(details * scale), [hann_taps(8)])
     limit = np.square(np.minimum(np.float32(threshold) * scale, np.float32(1e3)))
     limit = np.maximum(
         limit, np.float32(_MIN_RELATIVE_POWER) * power.max(-1, keepdims=True) * (keep is not None and keep < 1)

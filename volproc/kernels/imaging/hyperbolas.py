@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from volproc.kernels.imaging.shaping import Shaping, flush, locate, new_queue, push, smoothstep
+from volproc.kernels.imaging.shaping import TracePreparation, flush, locate, new_queue, push, smoothstep
 from volproc.kernels.simd.compiled import compiled, inlined
 from volproc.kernels.simd.vectors import (
     WIDTH,
@@ -31,7 +31,7 @@ from volproc.kernels.simd.vectors import (
 _APERTURE_TAPER, _DIP_TAPER = 0.2, 15.0
 # Traces per pass of the inner loop, which accumulates four vectors.
 _RUN = 4 * WIDTH
-MARGINS = 2 * _RUN
+PADDING_TRACES = 2 * _RUN
 """The zero traces that pad each line of data, on both sides together."""
 # The sparse kernel is used for a time-only velocity when less than this fraction of the samples is non-zero.
 _SPARSE_FRACTION = 0.01
@@ -39,7 +39,7 @@ _SPARSE_FRACTION = 0.01
 
 @dataclass(frozen=True)
 class Hyperbolas:
-    shaping: Shaping
+    shaping: TracePreparation
     spacing: tuple[float, float]
     """In m. The first is 0 on a line."""
     aperture: float
@@ -59,14 +59,14 @@ class Hyperbolas:
         values = (*self.spacing, self.aperture, steep, 1 / (gentle - steep), self.start)
         return tuple(map(np.float32, values))
 
-    def migrated(
+    def migrate(
         self, data: np.ndarray, slowness: np.ndarray, shift: tuple[int, int], shape: tuple[int, ...], sparse: bool
     ) -> np.ndarray:
         """Migrate into an image block of this shape, whose first trace lies `shift` traces past the data's.
 
         `slowness` is two-way, at the image points. With `sparse`, only non-zero samples are summed.
         """
-        prepared = self.shaping.prepared(data.reshape(-1, data.shape[-1])).reshape(*data.shape[:2], -1)
+        prepared = self.shaping.prepare(data.reshape(-1, data.shape[-1])).reshape(*data.shape[:2], -1)
         # The kernel that runs across traces cannot skip zeros, but is faster unless almost all samples are zero.
         if slowness.size == shape[-1] and not (sparse and np.count_nonzero(data) < _SPARSE_FRACTION * data.size):
             image = np.zeros((shape[0], shape[2], _round_up(shape[1], _RUN)), np.float32)
@@ -84,14 +84,14 @@ class Hyperbolas:
         self._sum_along_time(prepared, next_nonzero, image, slowness, shift, False)
         return image[..., : shape[2]]
 
-    def modelled(
+    def model(
         self, image: np.ndarray, slowness: np.ndarray, shift: tuple[int, int], shape: tuple[int, ...]
     ) -> np.ndarray:
         """The adjoint of `migrated`: model a data block of this shape."""
         if slowness.size == shape[-1]:
             transposed = np.zeros((len(image), shape[2], _round_up(image.shape[1], _RUN)), np.float32)
             transposed[..., : image.shape[1]] = image.swapaxes(1, 2)
-            prepared = np.zeros((shape[0], self.shaping.size, shape[1] + MARGINS), np.float32)
+            prepared = np.zeros((shape[0], self.shaping.size, shape[1] + PADDING_TRACES), np.float32)
             self._sum_across_traces(prepared, shape[1], transposed, image.shape[1], slowness, shift, True)
             prepared = prepared[..., _RUN:-_RUN].swapaxes(1, 2)
         else:

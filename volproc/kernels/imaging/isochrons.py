@@ -8,7 +8,7 @@ import numpy as np
 
 from volproc.kernels.filters.smoothing import ramp
 from volproc.kernels.imaging.eikonal import traveltimes
-from volproc.kernels.imaging.shaping import Shaping, flush, locate, new_queue, push
+from volproc.kernels.imaging.shaping import TracePreparation, flush, locate, new_queue, push
 from volproc.kernels.simd.compiled import compiled, inlined
 from volproc.kernels.simd.vectors import WIDTH, absolute, load, prefetch
 
@@ -98,13 +98,13 @@ class Traces:
     """The index of each trace's table within its group."""
 
 
-def summed(
+def sum_isochrons(
     prepared: np.ndarray,
     shot: np.ndarray,
     runs: np.ndarray | None,
     traces: Traces,
     tables: tuple[Tables, Tables],
-    shaping: Shaping,
+    shaping: TracePreparation,
     stride: float,
     image: np.ndarray,
     back: bool,

@@ -36,7 +36,7 @@ _ANTIALIAS_CORNER = 0.42
 
 
 @dataclass(frozen=True)
-class Shaping:
+class TracePreparation:
     count: int
     order: float
     """The order of the time derivative: 0.5 in 2-D, and 1 in 3-D."""
@@ -79,7 +79,7 @@ class Shaping:
         )
         return np.asarray(shaped * ramp(2 - frequency * slopes / _ANTIALIAS_CORNER), np.complex64)
 
-    def prepared(self, rows: np.ndarray) -> np.ndarray:
+    def prepare(self, rows: np.ndarray) -> np.ndarray:
         out, fine = np.zeros((len(rows), self.copies, self.stride), np.float32), OVERSAMPLING * self._length
         for part in batches(len(rows), self.size):
             spectra = fft.rfft(rows[part], self._length)[:, None] * (OVERSAMPLING * self._responses)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from volproc.kernels.filters.gain import window_sums
-from volproc.kernels.filters.resample import sampled_at
+from volproc.kernels.filters.resample import interpolate_at
 from volproc.kernels.filters.smoothing import unit_scale
 from volproc.kernels.simd.compiled import compiled
 from volproc.kernels.simd.rows import as_rows, batches
@@ -12,8 +12,9 @@ from volproc.kernels.simd.rows import as_rows, batches
 _OVERSAMPLING = 4
 
 
-def corrected(
+def correct_moveout(
     samples: np.ndarray,
+    live: np.ndarray,
     offsets: np.ndarray,
     shot: np.ndarray,
     slowness: np.ndarray,
@@ -22,19 +23,23 @@ def corrected(
     inverse: bool,
 ) -> np.ndarray:
     """`slowness` is on the axis whose source fired at the sample `start`. Each trace's own fired at `shot`."""
-    rows, out = as_rows(samples), np.empty(samples.shape, np.float32)
+    rows, out = as_rows(samples), np.zeros(samples.shape, np.float32)
     functions = np.array(slowness, np.float64).reshape(-1, rows.shape[1])
     which = np.broadcast_to(np.arange(len(functions)).reshape(slowness.shape[:-1]), samples.shape[:-1])
     which, offsets, shot = (
         np.array(values, kind).reshape(-1) for values, kind in ((which, "i8"), (offsets, "f8"), (shot, "f8"))
     )
-    for part in batches(*rows.shape):
-        places = np.empty(rows[part].shape)
+    # The empty places of gathers are skipped.
+    used = np.flatnonzero(live)
+    for batch in batches(len(used), rows.shape[1]):
+        part = used[batch] if len(used) < len(rows) else batch
+        traces = rows[part]
+        places = np.empty(traces.shape)
         _hyperbolas(
             offsets[part], shot[part], functions, which[part], start, 0.0 if inverse else stretch or 0.0, places
         )
-        found = sampled_at(rows[part], unmoved(places, rows.shape[1]) if inverse else places)
-        out.reshape(rows.shape)[part] = found if inverse else found * _unmuted(rows[part], places)
+        found = interpolate_at(traces, inverse_moveout(places, rows.shape[1]) if inverse else places)
+        out.reshape(rows.shape)[part] = found if inverse else found * _unmuted(traces, places)
     return out
 
 
@@ -70,7 +75,7 @@ def _hyperbolas(
         places[:first] = np.nan
 
 
-def unmoved(places: np.ndarray, count: int) -> np.ndarray:
+def inverse_moveout(places: np.ndarray, count: int) -> np.ndarray:
     """The inverse of a moveout: for each of `count` samples, the index that came from it, or NaN."""
     index, samples, out = np.arange(places.shape[1]), np.arange(count), np.full((len(places), count), np.nan)
     # Where moveout folds over, the later branch is the reflection's.

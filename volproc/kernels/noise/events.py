@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import find_peaks
 
-from volproc.kernels.filters.resample import REACH, sampled_at, shifted
+from volproc.kernels.filters.resample import REACH, interpolate_at, shift_traces
 from volproc.kernels.filters.smoothing import gate, gaussian_smooth, ramp, unit_scale
-from volproc.kernels.moveout.hyperbolic import unmoved
+from volproc.kernels.moveout.hyperbolic import inverse_moveout
 from volproc.kernels.noise.flat import FlatEstimator
 
 # A side of a spread with fewer traces is left unfiltered.
@@ -37,7 +37,7 @@ class Record:
 
     def panel(self, rows: np.ndarray, first: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
         """`count` samples of each trace from its position `first` on, and a mask of the valid ones."""
-        return shifted(rows, first, count), self.valid_at(first[:, None] + np.arange(count))
+        return shift_traces(rows, first, count), self.valid_at(first[:, None] + np.arange(count))
 
     def valid_at(self, positions: np.ndarray) -> np.ndarray:
         return ((positions >= self.valid[:, :1]) & (positions <= self.valid[:, 1:])).astype(np.float32)
@@ -46,7 +46,7 @@ class Record:
         return Record(self.distance[traces], self.shot[traces], self.valid[traces])
 
 
-def record_of(rows: np.ndarray, offsets: np.ndarray, shot: np.ndarray) -> Record:
+def make_record(rows: np.ndarray, offsets: np.ndarray, shot: np.ndarray) -> Record:
     """Describe the traces, and find where each one's top and bottom mutes lie."""
     nonzero = rows != 0
     # A mute ends abruptly. Zeros before an event that fades in are valid data.
@@ -135,7 +135,7 @@ def _linear_event(
     if not len(weights):
         return np.zeros_like(rows)
     flat = flatness(*record.panel(rows, delays + start, len(weights)), record.distance, per_trace=True)
-    return shifted(flat * weights, -delays - start, length)
+    return shift_traces(flat * weights, -delays - start, length)
 
 
 def multiples(
@@ -158,13 +158,13 @@ def multiples(
 
     def flattened(factor: float) -> tuple[np.ndarray, np.ndarray]:
         positions = record.shot[:, None] + np.hypot(times, np.outer(record.distance, factor * slowness(times)))
-        return flatness(sampled_at(rows, positions), record.valid_at(positions), record.distance) * gates(
+        return flatness(interpolate_at(rows, positions), record.valid_at(positions), record.distance) * gates(
             times
         ), positions
 
     if flatness.method != "robust":
         flat, positions = flattened(1)
-        return sampled_at(flat, unmoved(positions, length))
+        return interpolate_at(flat, inverse_moveout(positions, length))
     # NMO stretches a wavelet, so it only serves to find the events. Each is then flattened by a shift.
     far, middle = record.distance[-1] * slowness(times[len(times) // 2]), times[len(times) // 2]
     steps = min(int(tolerance * far**2 / (np.hypot(middle, far) + 1) / flatness.half), 8)
@@ -177,15 +177,15 @@ def multiples(
         time = next(iter(picks[np.abs(picks - time) <= 2 * flatness.half]), time)
         first = _best_hyperbola(residual, record, time, float(slowness(time)), tolerance, flatness.half) - half
         event = flatness(*record.panel(residual, first, len(taper)), record.distance)
-        residual -= shifted(event * (taper * gates(time + np.arange(-half, half + 1))), -first, length)
+        residual -= shift_traces(event * (taper * gates(time + np.arange(-half, half + 1))), -first, length)
     positions = record.shot[:, None] + np.hypot(times, np.outer(record.distance, slowness(times)))
     faster = record.shot[:, None] + np.hypot(
         times, np.outer(record.distance, slowness(times) / _PRIMARY_VELOCITY_RATIO)
     )
     remaining = _locally_flat(
-        sampled_at(residual, positions), record.valid_at(positions), record.distance, positions - faster, flatness
+        interpolate_at(residual, positions), record.valid_at(positions), record.distance, positions - faster, flatness
     )
-    return rows - residual + sampled_at(remaining * gates(times), unmoved(positions, length))
+    return rows - residual + interpolate_at(remaining * gates(times), inverse_moveout(positions, length))
 
 
 def _locally_flat(
@@ -236,7 +236,7 @@ def _best_factor(
         return 1.0
     factors, scores, scale = np.linspace(1 - tolerance, 1 + tolerance, 2 * steps + 1), [], unit_scale(rows)
     for factor in factors:
-        panel = shifted(rows, first(factor), len(window)) * (window * scale)
+        panel = shift_traces(rows, first(factor), len(window)) * (window * scale)
         # Normalise the traces, or a strong event at near offsets would dominate.
         scores.append(float(np.square(1 / (np.linalg.norm(panel, axis=1) + np.float32(1e-15)) @ panel).sum()))
     best = int(np.argmax(scores[1:-1])) + 1

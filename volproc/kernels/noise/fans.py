@@ -21,7 +21,7 @@ _NOISE_FLOOR = 0.03
 
 
 @dataclass(frozen=True)
-class Cells:
+class FkTiling:
     """A tiling of the f-k plane, and the fan of slownesses to reject."""
 
     bands: Bands

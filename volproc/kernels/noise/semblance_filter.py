@@ -11,7 +11,7 @@ from volproc.kernels.attributes.semblance import semblance
 from volproc.kernels.attributes.steering import PAD, Steering, steer, steering_table
 from volproc.kernels.filters.fir import convolve
 from volproc.kernels.filters.gain import sliding_sum
-from volproc.kernels.filters.smoothing import filtered, hann_taps, unit_scale
+from volproc.kernels.filters.smoothing import convolve_axes, hann_taps, unit_scale
 from volproc.kernels.simd.compiled import compiled
 from volproc.kernels.simd.rows import read_only
 from volproc.kernels.transforms import decimated
@@ -54,16 +54,16 @@ class Semblance:
                 rest = convolve(band, -1, lowpass, 2**level * (self.bank.length - 1), count, 2**level)
                 band -= rest
             window = [across, across, hann_taps(max(self.half, 3 * 2**level))]
-            stacked, residual = filtered(band * band, window)
+            stacked, residual = convolve_axes(band * band, window)
             # The differences between traces give the noise level, and so the noise that remains in their mean.
-            noise = residual / (filtered(residual_variance, window) + _TINY)
-            noise_in_mean = noise * filtered(mean_variance, window)
+            noise = residual / (convolve_axes(residual_variance, window) + _TINY)
+            noise_in_mean = noise * convolve_axes(mean_variance, window)
             signal = np.maximum(stacked - _NOISE_MARGIN * noise_in_mean, 0)
             if mix:
                 out += band[0] * (np.float32(mix) * signal / (signal + noise_in_mean + _TINY))
             if mix < 1:
                 weight = signal / (
-                    signal + noise * filtered(np.ones_like(residual_variance) * live[..., None], window) + _TINY
+                    signal + noise * convolve_axes(np.ones_like(residual_variance) * live[..., None], window) + _TINY
                 )
                 out += (band[0] + band[1]) * (np.float32(1 - mix) * weight)
         return out / scale

@@ -33,7 +33,7 @@ class Spread:
     """The slowness of the steepest reflection, in samples per metre."""
 
 
-def above_surface(
+def excess_over_surface(
     coefficients: np.ndarray, zone: np.ndarray, bands: Bands, spread: Spread, q: float | None, carry: bool
 ) -> tuple[np.ndarray, float]:
     """The noise's coefficients, and the surface's Q. `zone` is 1 where noise may be, and 0 where none is."""

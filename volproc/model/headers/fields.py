@@ -42,7 +42,8 @@ class HeaderField:
 
     def read(self, headers: np.ndarray, endian: str) -> np.ndarray:
         """The field's value in each header. The last axis of `headers` holds their bytes."""
-        raw = np.ascontiguousarray(headers[..., self.byte - 1 : self.byte - 1 + self.width])
+        raw = headers[..., self.byte - 1 : self.byte - 1 + self.width]
+        raw = raw if raw.strides[-1] == 1 else np.ascontiguousarray(raw)
         dtype = self._dtype(endian)
         values = raw.view(dtype)[..., 0].astype(dtype.newbyteorder("="))
         if self.type != "ibm":

@@ -3,10 +3,12 @@ from typing import Annotated
 from pydantic import PositiveFloat
 
 from volproc.engine.declaration import operator
-from volproc.engine.step import Halo, Step
+from volproc.engine.footprint import Halo
+from volproc.engine.passes.map import Step
 from volproc.kernels.filters import gain
 from volproc.model.grid import Grid
 from volproc.operators.common.checks import half_window
+from volproc.operators.common.gathers import on_live_traces
 
 
 @operator(examples=[("cube", "agc window=200"), ("line", "agc"), ("shots", "agc window=300")])
@@ -17,4 +19,7 @@ def agc(grid: Grid, window: Annotated[PositiveFloat, "The window's length in ms,
     keeps its sign. The window shrinks at the ends of a trace, and silence stays zero.
     """
     half = half_window(grid, window)
-    return Step(kernel=lambda tile: gain.agc(tile.samples, half), footprint={grid.vertical: Halo(half)})
+    return Step(
+        kernel=lambda tile: on_live_traces(tile, lambda rows: gain.agc(rows, half)),
+        footprint={grid.vertical: Halo(half)},
+    )

@@ -4,7 +4,7 @@ import numpy as np
 
 from volproc.engine.declaration import operator
 from volproc.engine.inputs.volume import Volume
-from volproc.engine.step import Step
+from volproc.engine.passes.map import Step
 from volproc.engine.tile import Tile
 from volproc.model.errors import VolprocError
 from volproc.model.expressions import Expression

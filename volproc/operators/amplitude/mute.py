@@ -5,8 +5,9 @@ import pandas as pd
 from pydantic import Field, NonNegativeFloat
 
 from volproc.engine.declaration import operator
+from volproc.engine.footprint import WHOLE
 from volproc.engine.inputs.kinds import TableUse, Takes
-from volproc.engine.step import WHOLE, Step
+from volproc.engine.passes.map import Step
 from volproc.engine.tile import Tile
 from volproc.kernels.filters.smoothing import ramp
 from volproc.model.errors import VolprocError
@@ -15,7 +16,7 @@ from volproc.operators.common.checks import require_offsets
 from volproc.operators.common.gathers import NEEDS, shot_samples
 from volproc.operators.common.noise_output import Output, with_noise_output
 from volproc.operators.common.picks import Picks, require_milliseconds
-from volproc.operators.noise.options import SLOWEST
+from volproc.operators.noise.options import MIN_VELOCITY
 
 _COLUMNS = ("offset", "time")
 
@@ -30,7 +31,9 @@ def mute(
         "`cdp`. With no negative offset, they hold for both sides.",
     ] = None,
     *,
-    velocity: Annotated[Annotated[float, Field(ge=SLOWEST)] | None, "A straight edge, at |offset| / velocity."] = None,
+    velocity: Annotated[
+        Annotated[float, Field(ge=MIN_VELOCITY)] | None, "A straight edge, at |offset| / velocity."
+    ] = None,
     time: Annotated[float | None, "Added to the edge, in ms. By itself, it is a flat edge."] = None,
     side: Annotated[Literal["top", "bottom"], "What is set to zero: the samples before the edge, or after it."] = "top",
     taper: Annotated[NonNegativeFloat, "The length of the ramp on the side that is kept, in ms."] = 20.0,

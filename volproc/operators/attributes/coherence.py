@@ -4,7 +4,8 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from volproc.engine.declaration import operator
-from volproc.engine.step import WHOLE, Halo, Step, Whole
+from volproc.engine.footprint import WHOLE, Halo, Whole
+from volproc.engine.passes.map import Step
 from volproc.engine.tile import Tile
 from volproc.kernels.attributes.coherence import windowed_coherence
 from volproc.kernels.attributes.semblance import semblance

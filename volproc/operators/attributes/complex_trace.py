@@ -8,7 +8,8 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from volproc.engine.declaration import operator
-from volproc.engine.step import WHOLE, Halo, Step
+from volproc.engine.footprint import WHOLE, Halo
+from volproc.engine.passes.map import Step
 from volproc.engine.tile import Tile
 from volproc.kernels.attributes import phase
 from volproc.kernels.filters.gain import window_sums

@@ -4,14 +4,14 @@ import numpy as np
 from pydantic import Field as Bounds
 
 from volproc.engine.declaration import operator
-from volproc.engine.step import Step
+from volproc.engine.passes.map import Step
 from volproc.engine.tile import Tile
 from volproc.kernels.attributes.surfaces import mean_differences, principal_curvatures
-from volproc.kernels.filters.smoothing import filtered, hann_taps
+from volproc.kernels.filters.smoothing import convolve_axes, hann_taps
 from volproc.model.errors import VolprocError
 from volproc.model.grid import VERTICAL_UNITS, Field, Grid
 from volproc.operators.attributes.geometry import ConversionVelocity, MapGeometry, Spacing
-from volproc.operators.attributes.waves import DipMethod, Waves, Window
+from volproc.operators.attributes.waves import DipMethod, WaveVectors, Window
 
 # Slopes are clipped to this many samples per trace: steeper ones come from noise, and would swamp their neighbours.
 _MAX_SLOPE = 10
@@ -46,7 +46,7 @@ def curvature(
     It is the change of the slopes along the reflections. It is in 1/m for depth, and for time with a `velocity`;
     otherwise in ms/m², or ms/trace² where the spacing is unknown. A line has one curvature, whatever the kind.
     """
-    waves, geometry = Waves.of(grid, method, None, window), MapGeometry.of(grid, spacing, velocity)
+    waves, geometry = WaveVectors.of(grid, method, None, window), MapGeometry.of(grid, spacing, velocity)
     if traces % 2 == 0:
         raise VolprocError(f"traces={traces} has no centre. Give an odd number.")
     reach, is_line = traces // 2, sum(waves.method.spans) < 2
@@ -61,7 +61,9 @@ def curvature(
                 [hann_taps(reach), hann_taps(reach), hann_taps(8)],
                 np.broadcast_to(live[..., None], slopes.shape[1:]),
             )
-            mean_slopes = filtered(slopes * mask, taps) / (filtered(mask.astype(np.float32), taps) + np.float32(1e-30))
+            mean_slopes = convolve_axes(slopes * mask, taps) / (
+                convolve_axes(mask.astype(np.float32), taps) + np.float32(1e-30)
+            )
             changes += mean_slopes[:, None] * np.gradient(mean_slopes, axis=-1)
         partly_mapped = np.stack([geometry.on_map(tile, row) for row in changes], 1)
         (xx, xy), (yx, yy) = (geometry.on_map(tile, row) * per_sample for row in partly_mapped)

@@ -1,12 +1,12 @@
 import numpy as np
 
 from volproc.engine.declaration import operator
-from volproc.engine.step import Step
+from volproc.engine.passes.map import Step
 from volproc.engine.tile import Tile
 from volproc.kernels.attributes.phase import angle, magnitude
 from volproc.model.grid import VERTICAL_UNITS, Field, Grid
 from volproc.operators.attributes.geometry import ConversionVelocity, MapGeometry, Spacing
-from volproc.operators.attributes.waves import DipMethod, Kind, Traces, Waves, Window
+from volproc.operators.attributes.waves import DipMethod, Kind, Traces, WaveVectors, Window
 
 
 @operator(
@@ -41,7 +41,7 @@ def dip_azimuth(
     Within a few traces of an edge, `wavelet` underestimates gentle slopes by up to 10%. Both methods
     alias once neighbouring traces differ by half a period, and give 0 in silence.
     """
-    waves, geometry = Waves.of(grid, method, traces, window, kind), MapGeometry.of(grid, spacing, velocity)
+    waves, geometry = WaveVectors.of(grid, method, traces, window, kind), MapGeometry.of(grid, spacing, velocity)
     unit, names = VERTICAL_UNITS[grid.vertical], waves.slope_names()
 
     def kernel(tile: Tile) -> dict[str, np.ndarray]:

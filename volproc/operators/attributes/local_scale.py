@@ -3,16 +3,16 @@ from typing import Annotated
 from pydantic import Field as Bounds
 
 from volproc.engine.declaration import operator
-from volproc.engine.step import Step
+from volproc.engine.passes.map import Step
 from volproc.model.grid import Field, Grid
-from volproc.operators.attributes.waves import LEVELS, Kind, Traces, Waves, Window
+from volproc.operators.attributes.waves import DEFAULT_LEVELS, Kind, Traces, WaveVectors, Window
 
 
 @operator(examples=[("cube", "local_scale"), ("line", "local_scale kind=preprojection levels=3")], shares_input=True)
 def local_scale(
     grid: Grid,
     kind: Kind = "iterated",
-    levels: Annotated[int, Bounds(ge=2, le=10), "The number of octaves."] = LEVELS,
+    levels: Annotated[int, Bounds(ge=2, le=10), "The number of octaves."] = DEFAULT_LEVELS,
     *,
     traces: Traces = None,
     window: Window = None,
@@ -22,7 +22,7 @@ def local_scale(
     Scale 1 is the octave below Nyquist, each next one is an octave lower, and `levels` + 1 is everything below.
     Faults, edges and noise lower it, since the first two levels are also split laterally. Silence gives 1.
     """
-    waves = Waves.of(grid, "wavelet", traces, window, kind, levels)
+    waves = WaveVectors.of(grid, "wavelet", traces, window, kind, levels)
     return Step(
         kernel=lambda tile: waves.scale(tile).reshape(tile.samples.shape),
         footprint=waves.footprint(),

@@ -5,14 +5,15 @@ import numpy as np
 from pydantic import Field as Bounds
 
 from volproc.engine.declaration import operator
+from volproc.engine.footprint import WHOLE
 from volproc.engine.passes.crop import Crop
 from volproc.engine.passes.interface import Passes
-from volproc.engine.step import WHOLE, Step
+from volproc.engine.passes.map import Step
 from volproc.engine.tile import Tile
-from volproc.kernels.attributes.surfaces import integrated
+from volproc.kernels.attributes.surfaces import integrate_slopes
 from volproc.model.errors import VolprocError
 from volproc.model.grid import VERTICAL_UNITS, Field, Grid
-from volproc.operators.attributes.waves import LEVELS, DipMethod, Traces, Waves, Window
+from volproc.operators.attributes.waves import DEFAULT_LEVELS, DipMethod, Traces, WaveVectors, Window
 from volproc.operators.common.checks import frequency_unit, nyquist
 
 # Samples above and below a slice that its slopes are taken from.
@@ -59,15 +60,15 @@ def pseudo_horizon(
     if volume.trace_dims != volume.lateral:
         raise VolprocError(f"A stack is needed, and the data has the dimensions ({', '.join(volume.dims)}).")
     samples, unit = np.unique(np.abs(times - wanted[:, None]).argmin(1)), VERTICAL_UNITS[vertical]
-    waves = Waves.of(volume, method, traces, window)
+    waves = WaveVectors.of(volume, method, traces, window)
     units = dict.fromkeys(waves.slope_names(), f"{unit}/trace")
-    tints = colour and Waves.of(volume, "wavelet" if colour == "scale" else "hardy", traces, window)
+    tints = colour and WaveVectors.of(volume, "wavelet" if colour == "scale" else "hardy", traces, window)
     if colour:
         units |= {"local_scale": "octaves"} if colour == "scale" else {"radial_frequency": frequency_unit(volume)}
     if has_slopes and units.keys() - grid.fields.keys():
         raise VolprocError(f"The data has slopes, and needs all of {', '.join(units)}. Give the amplitudes instead.")
     # The crop starts on a multiple of the coarsest wavelet's step, which leaves the coefficients as they were.
-    margin, align = (0, 1) if has_slopes else (_MARGIN, 2**LEVELS)
+    margin, align = (0, 1) if has_slopes else (_MARGIN, 2**DEFAULT_LEVELS)
     first = max(int(samples[0]) - margin, 0) // align * align
 
     def slices(tile: Tile) -> dict[str, np.ndarray]:
@@ -106,7 +107,7 @@ def _integration(sliced: Grid, volume: Grid, is_one: bool) -> Step:
         for maps in np.moveaxis(slopes, -1, 0):
             maps = maps if len(names) == 2 else np.stack([0 * maps, maps])
             live = np.isfinite(maps).all(0)
-            surfaces.append(np.where(live, integrated(maps, live), np.nan))
+            surfaces.append(np.where(live, integrate_slopes(maps, live), np.nan))
         found = {"pseudo_horizon": np.stack(surfaces, -1).reshape(slopes.shape[1:])} | {n: tile[n] for n in tints}
         return {name: part[..., 0] if is_one else part for name, part in found.items()}
 

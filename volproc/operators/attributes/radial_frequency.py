@@ -1,11 +1,11 @@
 import numpy as np
 
 from volproc.engine.declaration import operator
-from volproc.engine.step import Step
+from volproc.engine.passes.map import Step
 from volproc.engine.tile import Tile
 from volproc.model.grid import Field, Grid
 from volproc.operators.attributes.geometry import ConversionVelocity, MapGeometry, Spacing
-from volproc.operators.attributes.waves import Traces, Waves, Window
+from volproc.operators.attributes.waves import Traces, WaveVectors, Window
 from volproc.operators.common.checks import frequency_unit, nyquist
 
 
@@ -24,7 +24,7 @@ def radial_frequency(
     (1/km for depth). For flat layers it is the instantaneous frequency. Depth data with a spacing gives true
     wavenumbers, and so does time with a `velocity`. Otherwise one trace counts as one sample, as published.
     """
-    waves, geometry = Waves.of(grid, "hardy", traces, window), MapGeometry.of(grid, spacing, velocity)
+    waves, geometry = WaveVectors.of(grid, "hardy", traces, window), MapGeometry.of(grid, spacing, velocity)
 
     def kernel(tile: Tile) -> np.ndarray:
         vector = waves.vector(tile)

@@ -5,7 +5,7 @@ import numpy as np
 from annotated_types import Interval
 
 from volproc.engine.declaration import operator
-from volproc.engine.step import Step
+from volproc.engine.passes.map import Step
 from volproc.engine.tile import Tile
 from volproc.model.grid import Field, Grid
 from volproc.operators.common.checks import nyquist

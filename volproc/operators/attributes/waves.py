@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, PositiveFloat
 
-from volproc.engine.step import Halo, Whole
+from volproc.engine.footprint import Halo, Whole
 from volproc.engine.tile import Tile
 from volproc.kernels.attributes.phase import lateral_slopes, silence_mask
 from volproc.kernels.attributes.quadrants import Quadrants
@@ -35,11 +35,11 @@ Window = Annotated[
     PositiveFloat | None,
     "The averaging window's length in ms or m. By default 9 samples for Hardy quadrants, and 25 for wavelets.",
 ]
-LEVELS = 4
+DEFAULT_LEVELS = 4
 
 
 @dataclass(frozen=True)
-class Waves:
+class WaveVectors:
     near: Neighbours
     method: Quadrants | Subbands
     quadrature: Callable[[Tile], np.ndarray]
@@ -53,9 +53,9 @@ class Waves:
         traces: int | None = None,
         window: float | None = None,
         kind: Literal["iterated", "preprojection"] = "iterated",
-        levels: int = LEVELS,
+        levels: int = DEFAULT_LEVELS,
         taps: int = 15,
-    ) -> Waves:
+    ) -> WaveVectors:
         near, is_hardy = Neighbours.of(grid, 3), method == "hardy"
         if traces is not None and traces % 2 == 0:
             raise VolprocError(f"traces={traces} has no centre. Give an odd number.")

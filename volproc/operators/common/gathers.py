@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from volproc.engine.step import WHOLE, Whole
+from volproc.engine.footprint import WHOLE, Whole
 from volproc.engine.tile import Tile
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Grid
@@ -16,6 +16,8 @@ from volproc.operators.common.checks import require_offsets, require_time
 NEEDS = ("offset", "delay")
 # Offsets that run one way for fewer traces than this, on average, are in no useful order.
 _SHORTEST_RUN = 6
+# With a greater share of live traces, copying them out costs more than working on the rest.
+_WORTH_SKIPPING = 0.75
 
 
 def shot_samples(grid: Grid, tile: Tile) -> np.ndarray:
@@ -88,7 +90,7 @@ def gathers_of(grid: Grid, tile: Tile, offsets: np.ndarray | None = None) -> Ite
             yield Gather(tile.samples[where], offsets[where], shot[where], where)
 
 
-def less_noise(grid: Grid, noise_of: Callable[[Gather], np.ndarray]) -> Callable[[Tile], np.ndarray]:
+def subtracting_noise(grid: Grid, noise_of: Callable[[Gather], np.ndarray]) -> Callable[[Tile], np.ndarray]:
     """A kernel that subtracts each gather's noise, so that samples away from it stay exactly as they were."""
 
     def kernel(tile: Tile) -> np.ndarray:
@@ -109,3 +111,13 @@ def _runs(offsets: np.ndarray) -> list[np.ndarray]:
     breaks = [turn + 1 for number, turn in enumerate(turns) if not number or turn - turns[number - 1] > 1]
     runs = np.split(np.arange(len(offsets)), breaks)
     return runs if len(turns) < len(offsets) / 3 else np.split(np.arange(len(offsets)), turns + 1)
+
+
+def on_live_traces(tile: Tile, function: Callable[..., np.ndarray], *per_trace: np.ndarray) -> np.ndarray:
+    """`function(samples, *per_trace)` trace by trace, with no arithmetic on the empty places of gathers."""
+    if tile.live.mean() > _WORTH_SKIPPING:
+        return function(tile.samples, *per_trace)
+    out = np.zeros_like(tile.samples)
+    if tile.live.any():
+        out[tile.live] = function(tile.samples[tile.live], *(values[tile.live] for values in per_trace))
+    return out

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from volproc.engine.step import Step
+from volproc.engine.passes.map import Step
 from volproc.engine.tile import Tile
 from volproc.model.grid import Grid
 

@@ -5,11 +5,13 @@ import numpy as np
 from pydantic import NonNegativeFloat
 
 from volproc.engine.declaration import operator
-from volproc.engine.step import Halo, Step
+from volproc.engine.footprint import Halo
+from volproc.engine.passes.map import Step
 from volproc.kernels.filters import fir
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Grid
 from volproc.operators.common.checks import frequency_unit, nyquist
+from volproc.operators.common.gathers import on_live_traces
 from volproc.operators.common.noise_output import Output, with_noise_output
 
 Corners = Annotated[
@@ -48,7 +50,10 @@ def bandpass(grid: Grid, corners: Corners, *, output: Output = "signal") -> Step
     if has_high_cut:
         response *= _ramp(high_cut - frequency, high_cut - high_pass)
     taps = fir.zero_phase_taps(response, half)
-    step = Step(kernel=lambda tile: fir.filter_rows(tile.samples, taps), footprint={grid.vertical: Halo(half)})
+    step = Step(
+        kernel=lambda tile: on_live_traces(tile, lambda rows: fir.filter_rows(rows, taps)),
+        footprint={grid.vertical: Halo(half)},
+    )
     return with_noise_output(output, grid, step)
 
 

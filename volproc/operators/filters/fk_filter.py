@@ -4,14 +4,15 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 
 from volproc.engine.declaration import operator
-from volproc.engine.step import WHOLE, Step
+from volproc.engine.footprint import WHOLE
+from volproc.engine.passes.map import Step
 from volproc.engine.tile import Tile
 from volproc.kernels.noise.fans import fk_noise
 from volproc.model.grid import Grid
 from volproc.operators.common.checks import require_frequency, require_offsets, require_time
 from volproc.operators.common.gathers import NEEDS, gather_bytes, gather_dim, gathers_of, slowness
 from volproc.operators.common.noise_output import Output, with_noise_output
-from volproc.operators.noise.options import SLOWEST, ConeEdges
+from volproc.operators.noise.options import MIN_VELOCITY, ConeEdges
 
 
 @operator(
@@ -20,7 +21,7 @@ from volproc.operators.noise.options import SLOWEST, ConeEdges
 def fk_filter(
     grid: Grid,
     velocities: Annotated[
-        ConeEdges | Annotated[float, Field(ge=SLOWEST)],
+        ConeEdges | Annotated[float, Field(ge=MIN_VELOCITY)],
         "The fan to reject in m/s, as [slowest,fastest], or one velocity to reject all that is slower.",
     ],
     fmax: Annotated[

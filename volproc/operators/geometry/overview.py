@@ -11,14 +11,13 @@ from volproc.engine.footprint import Halo
 from volproc.engine.passes.reduce import Reduce
 from volproc.engine.tile import Tile
 from volproc.model.errors import VolprocError
+from volproc.model.hashing import hashed
 from volproc.model.histogram import Histogram
 from volproc.operators.common.survey import Survey
 from volproc.operators.common.trace_values import TraceValue
 
 # Whole bins are sampled up to this many traces, which is a thousand bins at a usual fold.
 _SAMPLED_TRACES = 2**17
-# Odd multipliers that scatter the bits of a bin's numbers (Steele, Lea and Flood 2014).
-_MIXERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 
 @dataclass(frozen=True)
@@ -68,9 +67,7 @@ class NumberedBins:
             return cls(low, high, np.empty(0, np.uint64), np.empty(0, complex))
         hashes = np.zeros(numbers.shape[1], np.uint64)
         for row in numbers:
-            hashes ^= np.ascontiguousarray(row).view(np.uint64)
-            for mixer in _MIXERS:
-                hashes = (hashes ^ (hashes >> np.uint64(31))) * mixer
+            hashes = hashed(hashes ^ np.ascontiguousarray(row).view(np.uint64))
         return cls(low, high, hashes, np.nan_to_num(midpoints))
 
     def __add__(self, other: NumberedBins) -> NumberedBins:

@@ -7,7 +7,7 @@ from pydantic import PositiveInt
 from volproc.engine.declaration import operator
 from volproc.engine.passes.crop import Crop
 from volproc.engine.passes.interface import Passes
-from volproc.engine.step import Step
+from volproc.engine.passes.map import Step
 from volproc.engine.tile import Tile
 from volproc.model.errors import VolprocError, suggest
 from volproc.model.grid import Field, Grid

@@ -3,7 +3,7 @@ from typing import Annotated
 import numpy as np
 
 from volproc.engine.declaration import operator
-from volproc.engine.step import Step
+from volproc.engine.passes.map import Step
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Field, Grid
 

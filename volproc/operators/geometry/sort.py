@@ -5,9 +5,9 @@ from pydantic import PositiveFloat
 
 from volproc.engine.declaration import operator
 from volproc.engine.passes.interface import Passes
+from volproc.engine.passes.map import Step
 from volproc.engine.passes.shuffle import Shuffle
 from volproc.engine.passes.shuffle.count import count_traces
-from volproc.engine.step import Step
 from volproc.engine.tile import Tile
 from volproc.model.errors import VolprocError, plural
 from volproc.model.grid import LEAST_FILL, TRACE_DIMS, Field, Grid

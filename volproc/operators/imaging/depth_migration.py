@@ -92,7 +92,7 @@ def depth_migration(
         if atoms:
             rows, runs = strongest_atoms(rows, atoms, wavelet == "burg", half)
         kirchhoff.add(
-            block, kirchhoff.shaping.prepared(rows), runs if method == "sorted" else None, image, tables, False
+            block, kirchhoff.shaping.prepare(rows), runs if method == "sorted" else None, image, tables, False
         )
         return image[:, : len(z)] * np.float32(kirchhoff.weight)
 

@@ -12,8 +12,8 @@ from volproc.engine.inputs.volume import require_cover
 from volproc.engine.passes.interface import Passes
 from volproc.engine.passes.reduce import Reduce
 from volproc.engine.tile import Tile
-from volproc.kernels.imaging.isochrons import Isochrons, Tables, Traces, summed
-from volproc.kernels.imaging.shaping import Shaping
+from volproc.kernels.imaging.isochrons import Isochrons, Tables, Traces, sum_isochrons
+from volproc.kernels.imaging.shaping import TracePreparation
 from volproc.kernels.simd.vectors import WIDTH
 from volproc.model.errors import VolprocError
 from volproc.model.extents import Extents
@@ -30,7 +30,7 @@ _TRACES_IN_BLOCK = 512
 class DepthSum:
     traces: Grid
     isochrons: Isochrons
-    shaping: Shaping
+    shaping: TracePreparation
     numbering: TableNumbering
     extents: Extents
     """The groups of tables that the sources and the receivers need."""
@@ -75,7 +75,9 @@ class DepthSum:
             latest,
             is_sorted,
         )
-        shaping = Shaping(traces.sizes["time"], 0.5, antialias * 2 * step * float(np.quantile(slowness, 0.99)) * sine)
+        shaping = TracePreparation(
+            traces.sizes["time"], 0.5, antialias * 2 * step * float(np.quantile(slowness, 0.99)) * sine
+        )
         return cls(traces, isochrons, shaping, numbering, extents, step / steps[0], line.length_per_trace)
 
     @property
@@ -124,7 +126,7 @@ class DepthSum:
         for pair in np.unique(ends[:, ends[0] >= 0] // WIDTH, axis=1).T.tolist():
             rows = np.flatnonzero((ends // WIDTH == np.array(pair)[:, None]).all(0))
             traces = Traces(rows, *(ends[:, rows] % WIDTH))
-            summed(
+            sum_isochrons(
                 prepared,
                 shot,
                 runs,

@@ -9,15 +9,16 @@ from pydantic import Field as Bounds
 from pydantic import PositiveFloat
 
 from volproc.engine.declaration import operator
+from volproc.engine.footprint import Halo
 from volproc.engine.inputs.volume import require_cover
 from volproc.engine.passes.accumulate import Accumulate
 from volproc.engine.passes.interface import Passes
+from volproc.engine.passes.map import Step
 from volproc.engine.passes.reduce import Reduce
-from volproc.engine.step import Halo, Step
 from volproc.engine.tile import Tile
-from volproc.kernels.imaging.compression import dipping
-from volproc.kernels.imaging.hyperbolas import MARGINS, Hyperbolas
-from volproc.kernels.imaging.shaping import Shaping
+from volproc.kernels.imaging.compression import dipping_part
+from volproc.kernels.imaging.hyperbolas import PADDING_TRACES, Hyperbolas
+from volproc.kernels.imaging.shaping import TracePreparation
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Field, Grid
 from volproc.model.histogram import Histogram
@@ -67,7 +68,7 @@ class _TimeSum:
         lengths = np.minimum(apexes * np.tan(np.radians(max_dip)), np.sqrt(np.maximum(times[-1] ** 2 - apexes**2, 0)))
         furthest = max(float((fastest * lengths).max()) / 2000, max(sizes))
         steepest = max(sizes) * 2000 / grid.interval / extremes.min() * np.sin(np.radians(max_dip))
-        shaping = Shaping(len(times), 1.0 if all(sizes) else 0.5, steepest * antialias)
+        shaping = TracePreparation(len(times), 1.0 if all(sizes) else 0.5, steepest * antialias)
         # With no aperture given, its taper would only dim what the dip limit lets through.
         curves = Hyperbolas(
             shaping, sizes, min(aperture or math.inf, 1.25 * furthest), max_dip, times[0] / grid.interval
@@ -98,7 +99,7 @@ class _TimeSum:
             tiles, blocks = dict(zip(dims, (64, 128), strict=True)), dict(zip(dims, (16, 256), strict=True))
         shaping, lines = self.curves.shaping, blocks[dims[0]] if is_cube else 1
         # The prepared traces are held in two layouts, one of them with margins.
-        prepared, margins = 2 * shaping.size / shaping.count, 4 * lines * shaping.size * MARGINS
+        prepared, margins = 2 * shaping.size / shaping.count, 4 * lines * shaping.size * PADDING_TRACES
         tiles, blocks = (blocks, tiles) if adjoint else (tiles, blocks)
         return Accumulate(
             part=part,
@@ -195,7 +196,7 @@ def time_migration(
         if is_sparse:
             samples = np.where(data.live[..., None] & np.isfinite(data[_DIPPING]), data[_DIPPING], np.float32(0))
         shape = kirchhoff.cube(image.samples).shape
-        found = kirchhoff.curves.migrated(kirchhoff.cube(samples), *kirchhoff.between(data, image), shape, is_sparse)
+        found = kirchhoff.curves.migrate(kirchhoff.cube(samples), *kirchhoff.between(data, image), shape, is_sparse)
         return found.reshape(image.samples.shape)
 
     if not is_sparse:
@@ -207,7 +208,7 @@ def time_migration(
     axes, name = [grid.dims.index(dim) - len(grid.dims) for dim in dims], "amplitude"
 
     def split(tile: Tile) -> dict[str, np.ndarray]:
-        moved = dipping(tile.samples, axes, bank, levels, keep, threshold or 0.0)
+        moved = dipping_part(tile.samples, axes, bank, levels, keep, threshold or 0.0)
         return {name: tile.samples - moved, _DIPPING: moved}
 
     samples = Field(grid.dims, attrs=grid.fields[grid.main].attrs)
@@ -238,7 +239,7 @@ def time_modelling(
 
     def part(image: Tile, data: Tile, _: Mapping) -> np.ndarray:
         shape = kirchhoff.cube(data.samples).shape
-        found = kirchhoff.curves.modelled(kirchhoff.cube(image.samples), *kirchhoff.between(data, image), shape)
+        found = kirchhoff.curves.model(kirchhoff.cube(image.samples), *kirchhoff.between(data, image), shape)
         return found.reshape(data.samples.shape)
 
     return kirchhoff.accumulation(part, adjoint=True)

@@ -4,7 +4,8 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from volproc.engine.declaration import operator
-from volproc.engine.step import WHOLE, Step
+from volproc.engine.footprint import WHOLE
+from volproc.engine.passes.map import Step
 from volproc.engine.tile import Tile
 from volproc.kernels.moveout import hyperbolic
 from volproc.model.grid import Grid
@@ -40,8 +41,15 @@ def nmo(
     def kernel(tile: Tile) -> np.ndarray:
         slowness = 1000 / grid.interval / field.at(tile, grid.times)
         shot = shot_samples(grid, tile)
-        return hyperbolic.corrected(
-            tile.samples, tile.per_trace("offset"), shot, slowness, -grid.times[0] / grid.interval, stretch, inverse
+        return hyperbolic.correct_moveout(
+            tile.samples,
+            tile.live,
+            tile.per_trace("offset"),
+            shot,
+            slowness,
+            -grid.times[0] / grid.interval,
+            stretch,
+            inverse,
         )
 
     return Step(kernel=kernel, footprint={"time": WHOLE}, needs=(*NEEDS, *field.keys), scratch=6 * bool(field.keys))

@@ -5,7 +5,8 @@ import numpy as np
 from pydantic import Field as Bounds
 
 from volproc.engine.declaration import operator
-from volproc.engine.step import WHOLE, Step
+from volproc.engine.footprint import WHOLE
+from volproc.engine.passes.map import Step
 from volproc.engine.tile import Tile
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Field, Grid

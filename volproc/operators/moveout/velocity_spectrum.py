@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from volproc.engine.declaration import operator
-from volproc.engine.step import Step
+from volproc.engine.passes.map import Step
 from volproc.engine.tile import Tile
 from volproc.kernels.moveout import hyperbolic
 from volproc.model.errors import VolprocError

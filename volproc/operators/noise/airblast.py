@@ -4,16 +4,24 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from volproc.engine.declaration import operator
-from volproc.engine.step import Step
+from volproc.engine.passes.map import Step
 from volproc.kernels.filters.smoothing import gate, unit_scale
 from volproc.kernels.noise.bands import Bands
-from volproc.kernels.noise.weighting import above_surface
+from volproc.kernels.noise.weighting import excess_over_surface
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Grid
 from volproc.operators.common.checks import nyquist, orthogonal_wavelet
-from volproc.operators.common.gathers import NEEDS, Gather, gather_bytes, less_noise, whole_gathers
+from volproc.operators.common.gathers import NEEDS, Gather, gather_bytes, subtracting_noise, whole_gathers
 from volproc.operators.common.noise_output import Output, with_noise_output
-from volproc.operators.noise.options import SLOWEST, Carry, Quality, ZoneMethod, cone_times, spread_of, zone_of
+from volproc.operators.noise.options import (
+    MIN_VELOCITY,
+    Carry,
+    Quality,
+    ZoneMethod,
+    cone_times,
+    noise_zone,
+    spread_geometry,
+)
 
 # The speed of sound changes by this fraction with temperature and wind.
 _VELOCITY_TOLERANCE = 0.02
@@ -24,7 +32,7 @@ _ZONE_MARGIN = 1.3
 @operator(examples=[("shots", "airblast"), ("shots", "airblast velocity=340 band=[30,90] method=mute")])
 def airblast(
     grid: Grid,
-    velocity: Annotated[float, Field(ge=SLOWEST), "The speed of sound in m/s."] = 335.0,
+    velocity: Annotated[float, Field(ge=MIN_VELOCITY), "The speed of sound in m/s."] = 335.0,
     band: Annotated[
         tuple[NonNegativeFloat, PositiveFloat] | None,
         "The noise's lowest and highest frequency in Hz. By default, all.",
@@ -65,16 +73,18 @@ def airblast(
         last, scale = last + length / grid.interval, unit_scale(gather.samples)
         # Widen the band by half a packet to catch leakage: weighting leaves noise-free packets almost unchanged.
         band_margin = packet_width / 2 * (method == "weight")
-        zone = zone_of(bands, first, last, low * seconds - band_margin, high * seconds + band_margin, _ZONE_MARGIN)
+        zone = noise_zone(bands, first, last, low * seconds - band_margin, high * seconds + band_margin, _ZONE_MARGIN)
         noise = bands.split(gather.samples * scale)
         noise = (
             noise * zone
             if method == "mute"
-            else above_surface(noise, zone, bands, spread_of(grid, gather), q, carry)[0]
+            else excess_over_surface(noise, zone, bands, spread_geometry(grid, gather), q, carry)[0]
         )
         return np.asarray(
             bands.merge(noise) * (gate(np.arange(bands.count), first, last, 3 / packet_width, 1 / packet_width) / scale)
         )
 
-    step = Step(kernel=less_noise(grid, noise_of), footprint=footprint, needs=NEEDS, workspace=75 * gather_bytes(grid))
+    step = Step(
+        kernel=subtracting_noise(grid, noise_of), footprint=footprint, needs=NEEDS, workspace=75 * gather_bytes(grid)
+    )
     return with_noise_output(output, grid, step)

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from volproc.engine.declaration import operator
-from volproc.engine.step import Step
+from volproc.engine.passes.map import Step
 from volproc.engine.tile import Tile
 from volproc.kernels.noise import events
 from volproc.model.grid import Grid
@@ -18,7 +18,7 @@ from volproc.operators.noise.options import (
     LateralLevels,
     LateralWavelet,
     Tolerance,
-    flatness_of,
+    flat_estimator,
     gate_weights,
 )
 
@@ -64,8 +64,8 @@ def demultiple(
             where, rows = (*gather.where[:-1], gather.where[-1][order]), gather.samples[order]
             own = speeds[(*where[:-1], where[-1][0])]
             slowness: Any = partial(np.interp, xp=times / grid.interval, fp=1000 / grid.interval / own)
-            record = events.record_of(rows, gather.offsets[order], gather.shot[order])
-            flatness = flatness_of(gather, method, wavelet, levels)
+            record = events.make_record(rows, gather.offsets[order], gather.shot[order])
+            flatness = flat_estimator(gather, method, wavelet, levels)
             out[where] -= events.multiples(rows, record, slowness, picks / grid.interval, weights, flatness, tolerance)
         return out
 

@@ -4,7 +4,8 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
 from volproc.engine.declaration import operator
-from volproc.engine.step import WHOLE, Halo, Step
+from volproc.engine.footprint import WHOLE, Halo
+from volproc.engine.passes.map import Step
 from volproc.engine.tile import Tile
 from volproc.kernels.simd.rows import apply_in_batches
 from volproc.kernels.transforms.decimated import reach

@@ -4,19 +4,28 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from volproc.engine.declaration import operator
-from volproc.engine.step import WHOLE, Step
+from volproc.engine.footprint import WHOLE
+from volproc.engine.passes.map import Step
 from volproc.engine.tile import Tile
 from volproc.kernels.filters.smoothing import gate, unit_scale
 from volproc.kernels.noise import octaves
 from volproc.kernels.noise.bands import Bands
 from volproc.kernels.noise.cone import Cone, find_cone
-from volproc.kernels.noise.weighting import above_surface
+from volproc.kernels.noise.weighting import excess_over_surface
 from volproc.kernels.transforms.wavelets import Wavelet
 from volproc.model.grid import Field, Grid
 from volproc.operators.common.checks import nyquist, orthogonal_wavelet, require_frequency
 from volproc.operators.common.gathers import NEEDS, Gather, gather_bytes, gathers_of, whole_gathers
 from volproc.operators.common.noise_output import Output, with_noise_output
-from volproc.operators.noise.options import Carry, ConeEdges, Quality, ZoneMethod, cone_times, spread_of, zone_of
+from volproc.operators.noise.options import (
+    Carry,
+    ConeEdges,
+    Quality,
+    ZoneMethod,
+    cone_times,
+    noise_zone,
+    spread_geometry,
+)
 
 # The coordinates that record what the automatic search detected.
 _DETECTED_UNITS = {
@@ -90,9 +99,9 @@ def ground_roll(
         if method == "mute":
             return octaves.noise(gather.samples, first, last, octaves.design(bank, top)), 0
         bands, scale = noise_bands(grid, top, bank), unit_scale(gather.samples)
-        zone = zone_of(bands, first, last, 0, top, _ZONE_MARGIN)
-        noise, fitted_q = above_surface(
-            bands.split(gather.samples * scale), zone, bands, spread_of(grid, gather), q, carry
+        zone = noise_zone(bands, first, last, 0, top, _ZONE_MARGIN)
+        noise, fitted_q = excess_over_surface(
+            bands.split(gather.samples * scale), zone, bands, spread_geometry(grid, gather), q, carry
         )
         return bands.merge(noise) * (gate(np.arange(bands.count), first, last, 3 / top, 2 / top) / scale), fitted_q
 

@@ -4,20 +4,20 @@ import numpy as np
 from pydantic import Field
 
 from volproc.engine.declaration import operator
-from volproc.engine.step import Step
+from volproc.engine.passes.map import Step
 from volproc.kernels.noise import events
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Grid
 from volproc.operators.common.checks import find_wavelet
-from volproc.operators.common.gathers import NEEDS, Gather, gather_bytes, less_noise, slowness, whole_gathers
+from volproc.operators.common.gathers import NEEDS, Gather, gather_bytes, slowness, subtracting_noise, whole_gathers
 from volproc.operators.common.noise_output import Output, with_noise_output
 from volproc.operators.noise.options import (
-    SLOWEST,
+    MIN_VELOCITY,
     FlatMethod,
     LateralLevels,
     LateralWavelet,
     Tolerance,
-    flatness_of,
+    flat_estimator,
     gate_weights,
 )
 
@@ -60,8 +60,10 @@ def linear_noise(
     """
     footprint, speeds = whole_gathers(grid), np.atleast_1d(velocities).tolist()
     find_wavelet(wavelet)
-    if min(map(abs, speeds)) < SLOWEST:
-        raise VolprocError(f"The velocity {min(speeds, key=abs):g} looks like km/s. Give m/s, from {SLOWEST:g} up.")
+    if min(map(abs, speeds)) < MIN_VELOCITY:
+        raise VolprocError(
+            f"The velocity {min(speeds, key=abs):g} looks like km/s. Give m/s, from {MIN_VELOCITY:g} up."
+        )
     spans = [gates] if isinstance(gates, tuple) else gates or []
     if len(speeds) > 1 and len(spans) not in (0, 1, len(speeds)):
         raise VolprocError(f"There are {len(spans)} gates for {len(speeds)} velocities. Give one, or one for each.")
@@ -72,14 +74,16 @@ def linear_noise(
     is_robust = method == "robust"
 
     def noise_of(gather: Gather) -> np.ndarray:
-        noise, flatness = np.zeros_like(gather.samples), flatness_of(gather, method, wavelet, levels)
+        noise, flatness = np.zeros_like(gather.samples), flat_estimator(gather, method, wavelet, levels)
         for side in gather.sides():
             rows, width = gather.samples[side], traces or (48 if is_robust else len(side))
-            record = events.record_of(rows, gather.offsets[side], gather.shot[side])
+            record = events.make_record(rows, gather.offsets[side], gather.shot[side])
             noise[side] = events.linear_noise(rows, record, lines, flatness, width, tolerance * is_robust)
         return noise
 
     workspace = (30 + len(speeds)) * gather_bytes(grid)
     return with_noise_output(
-        output, grid, Step(kernel=less_noise(grid, noise_of), footprint=footprint, needs=NEEDS, workspace=workspace)
+        output,
+        grid,
+        Step(kernel=subtracting_noise(grid, noise_of), footprint=footprint, needs=NEEDS, workspace=workspace),
     )

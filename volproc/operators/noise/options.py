@@ -16,7 +16,7 @@ from volproc.operators.common.checks import find_wavelet
 from volproc.operators.common.gathers import Gather, slowness
 
 # In m/s. No seismic wave is slower, so a smaller value was probably given in km/s.
-SLOWEST = 10.0
+MIN_VELOCITY = 10.0
 # The apparent velocity, in m/s, of the steepest reflections that are followed across a zone.
 _MIN_APPARENT_VELOCITY = 1400.0
 
@@ -24,8 +24,8 @@ _MIN_APPARENT_VELOCITY = 1400.0
 def _check_edges(velocities: tuple[float, float]) -> tuple[float, float]:
     if velocities[0] >= velocities[1]:
         raise ValueError("It must be [slowest,fastest]")
-    if velocities[0] < SLOWEST:
-        raise ValueError(f"It looks like km/s. Give m/s, from {SLOWEST:g} up")
+    if velocities[0] < MIN_VELOCITY:
+        raise ValueError(f"It looks like km/s. Give m/s, from {MIN_VELOCITY:g} up")
     return velocities
 
 
@@ -55,7 +55,7 @@ Tolerance = Annotated[
 ]
 
 
-def spread_of(grid: Grid, gather: Gather) -> Spread:
+def spread_geometry(grid: Grid, gather: Gather) -> Spread:
     return Spread(gather.offsets, gather.shot, slowness(grid, _MIN_APPARENT_VELOCITY))
 
 
@@ -65,7 +65,7 @@ def cone_times(grid: Grid, gather: Gather, velocities: Sequence[float]) -> tuple
     return first, last
 
 
-def zone_of(bands: Bands, first: np.ndarray, last: np.ndarray, low: float, high: float, margin: float) -> np.ndarray:
+def noise_zone(bands: Bands, first: np.ndarray, last: np.ndarray, low: float, high: float, margin: float) -> np.ndarray:
     """The noise zone as weights by trace, band and time.
 
     It extends `margin` / band width past `first` and `last`, because a wavelet spreads an event over about that time.
@@ -75,7 +75,7 @@ def zone_of(bands: Bands, first: np.ndarray, last: np.ndarray, low: float, high:
     return np.asarray(gate(bands.times, first, last, reach, reach)[:, None] * is_noisy[:, None].astype(np.float32))
 
 
-def flatness_of(
+def flat_estimator(
     gather: Gather, method: Literal["robust", "weight", "mute"], wavelet: str, levels: int
 ) -> FlatEstimator:
     """An estimator whose window is the gather's dominant period, measured from the energy of sample differences."""

@@ -4,7 +4,8 @@ import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from volproc.engine.declaration import operator
-from volproc.engine.step import WHOLE, Step
+from volproc.engine.footprint import WHOLE
+from volproc.engine.passes.map import Step
 from volproc.engine.tile import Tile
 from volproc.kernels.filters.smoothing import gate
 from volproc.kernels.simd.rows import as_rows, batches
@@ -14,7 +15,7 @@ from volproc.model.grid import Grid
 from volproc.operators.common.checks import find_wavelet, require_offsets, require_time
 from volproc.operators.common.gathers import NEEDS, shot_samples, slowness
 from volproc.operators.common.noise_output import Output, with_noise_output
-from volproc.operators.noise.options import SLOWEST, ConeEdges
+from volproc.operators.noise.options import MIN_VELOCITY, ConeEdges
 from volproc.operators.transforms.options import TransformDims
 
 Attenuation = Annotated[float, Field(ge=0, le=1)]
@@ -61,7 +62,7 @@ def scale_filter(
     for scale, zone in cones.items():
         require_time(grid)
         require_offsets(grid)
-        if not SLOWEST <= zone[0] < zone[1] or list(zone[2:]) != sorted(zone[2:]):
+        if not MIN_VELOCITY <= zone[0] < zone[1] or list(zone[2:]) != sorted(zone[2:]):
             raise VolprocError(
                 f"The zone of scale {scale} is {list(zone)}. Give [slowest,fastest,first,last] in m/s and ms."
             )

@@ -5,7 +5,8 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 
 from volproc.engine.declaration import operator
-from volproc.engine.step import Halo, Step
+from volproc.engine.footprint import Halo
+from volproc.engine.passes.map import Step
 from volproc.engine.tile import Tile
 from volproc.kernels.noise.semblance_filter import Semblance
 from volproc.model.grid import Grid

@@ -4,22 +4,22 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 
 from volproc.engine.declaration import operator
-from volproc.engine.step import Step
+from volproc.engine.passes.map import Step
 from volproc.engine.tile import Tile
-from volproc.kernels.filters.resample import sampled_at
-from volproc.kernels.filters.smoothing import filtered, hann_taps, unit_scale
-from volproc.kernels.moveout.hyperbolic import unmoved
+from volproc.kernels.filters.resample import interpolate_at
+from volproc.kernels.filters.smoothing import convolve_axes, hann_taps, unit_scale
+from volproc.kernels.moveout.hyperbolic import inverse_moveout
 from volproc.kernels.noise.bands import Bands
 from volproc.kernels.noise.cone import find_cone
-from volproc.kernels.noise.fans import Cells
-from volproc.kernels.noise.weighting import above_surface
+from volproc.kernels.noise.fans import FkTiling
+from volproc.kernels.noise.weighting import excess_over_surface
 from volproc.model.grid import Grid
 from volproc.operators.common.checks import half_window, nyquist, orthogonal_wavelet, require_frequency
 from volproc.operators.common.gathers import NEEDS, Gather, gather_bytes, gathers_of, slowness, whole_gathers
 from volproc.operators.common.noise_output import Output, with_noise_output
 from volproc.operators.common.velocity import AnyVelocity, velocity_field
 from volproc.operators.noise.ground_roll import noise_bands
-from volproc.operators.noise.options import ConeEdges, cone_times, spread_of, zone_of
+from volproc.operators.noise.options import ConeEdges, cone_times, noise_zone, spread_geometry
 
 # Reflections are taken to be no slower than this, in m/s.
 _REFLECTIONS = 1800.0
@@ -76,31 +76,35 @@ def wavelet_fk(
             bands = Bands(np.append(0, np.minimum(1.1 * top, 0.5) / 2.0 ** np.arange(3, -1, -1)), count, bank)
         # Inside the cone a reflection's slope is at most its apparent velocity over its own squared.
         steepest = slowness(grid, max(_REFLECTIONS**2 / cone[1], 2 * cone[1]))
-        cells = Cells(bands, transform == "wavelet", levels, slowness(grid, cone[1]), slowness(grid, cone[0]), steepest)
+        cells = FkTiling(
+            bands, transform == "wavelet", levels, slowness(grid, cone[1]), slowness(grid, cone[0]), steepest
+        )
         coefficients = bands.split(rows)
         for side in gather.sides():
             coefficients[side] = cells.noise(coefficients[side], np.abs(gather.offsets[side]), method == "weight")
-        return bands.merge(coefficients * zone_of(bands, times[0], times[1], 0, 1, 0.9))
+        return bands.merge(coefficients * noise_zone(bands, times[0], times[1], 0, 1, 0.9))
 
     def noise_of(gather: Gather, cone: tuple[float, float], top: float, velocity: np.ndarray | None) -> np.ndarray:
         times, scale = cone_times(grid, gather, cone), unit_scale(gather.samples)
         rows, level = gather.samples * scale, np.float32(1)
         if taps is not None:
-            level = np.sqrt(filtered(rows**2, [taps]) + np.float32(1e-8) * np.mean(rows**2) + np.float32(1e-30))
+            level = np.sqrt(convolve_axes(rows**2, [taps]) + np.float32(1e-8) * np.mean(rows**2) + np.float32(1e-30))
         if velocity is None:
             noise = in_cells(gather, rows / level, cone, top, times)
         else:
             moveout = np.abs(gather.offsets)[:, None] * 1000 / grid.interval / velocity
             places = gather.shot[:, None] + np.hypot(np.maximum(np.arange(count) - gather.shot[:, None], 0), moveout)
             moved = [(places < edge[:, None]).sum(1) + np.maximum(edge - places[:, -1], 0) for edge in times]
-            noise = in_cells(gather, sampled_at(rows / level, places), cone, top, moved)
-            noise = sampled_at(noise, unmoved(places, count))
+            noise = in_cells(gather, interpolate_at(rows / level, places), cone, top, moved)
+            noise = interpolate_at(noise, inverse_moveout(places, count))
         noise *= level
         if method == "weight":
             bands = noise_bands(grid, top, bank)
-            zone = zone_of(bands, *times, 0, top, 0.7)
+            zone = noise_zone(bands, *times, 0, top, 0.7)
             noise += bands.merge(
-                above_surface(bands.split(rows - noise), zone, bands, spread_of(grid, gather), None, True)[0]
+                excess_over_surface(bands.split(rows - noise), zone, bands, spread_geometry(grid, gather), None, True)[
+                    0
+                ]
             )
         return noise / scale
 

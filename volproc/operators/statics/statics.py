@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 
 from volproc.engine.declaration import operator
+from volproc.engine.footprint import WHOLE
 from volproc.engine.inputs.kinds import TableUse, Takes
 from volproc.engine.inputs.volume import Volume, VolumeUse
-from volproc.engine.step import WHOLE, Step
+from volproc.engine.passes.map import Step
 from volproc.engine.tile import Tile
-from volproc.kernels.filters.resample import shifted
+from volproc.kernels.filters.resample import shift_traces
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Grid
-from volproc.operators.common.gathers import shot_samples
+from volproc.operators.common.gathers import on_live_traces, shot_samples
 from volproc.operators.common.trace_values import trace_value
 
 Term = tuple[Callable[[Tile], Any], tuple[str, ...]]
@@ -46,9 +47,8 @@ def statics(
         total = np.broadcast_to(sum(function(tile) for function, _ in terms), tile.live.shape)
         if not np.isfinite(total[tile.live]).all():
             raise VolprocError("statics: a live trace has no shift. Give one for every trace, if only 0.")
-        return shifted(
-            tile.samples, np.nan_to_num(total) / grid.interval * (1 if inverse else -1), tile.samples.shape[-1]
-        )
+        first = np.nan_to_num(total) / grid.interval * (1 if inverse else -1)
+        return on_live_traces(tile, lambda rows, own: shift_traces(rows, own, rows.shape[-1]), first)
 
     needs = tuple(name for _, names in terms for name in names)
     return Step(kernel=kernel, footprint={grid.vertical: WHOLE}, needs=needs, removes=("delay",) * aligns)

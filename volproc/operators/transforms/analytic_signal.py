@@ -4,7 +4,8 @@ import numpy as np
 from annotated_types import Interval
 
 from volproc.engine.declaration import operator
-from volproc.engine.step import WHOLE, Halo, Step
+from volproc.engine.footprint import WHOLE, Halo
+from volproc.engine.passes.map import Step
 from volproc.kernels.transforms import hardy
 from volproc.model.grid import Field, Grid
 from volproc.operators.transforms.options import Taps

@@ -3,7 +3,8 @@ from typing import Annotated, Literal
 import numpy as np
 
 from volproc.engine.declaration import operator
-from volproc.engine.step import Halo, Step
+from volproc.engine.footprint import Halo
+from volproc.engine.passes.map import Step
 from volproc.kernels.transforms.complex_wavelets import ComplexTransform, quadrants
 from volproc.kernels.transforms.decimated import subband_codes
 from volproc.model.errors import VolprocError

@@ -4,7 +4,8 @@ import numpy as np
 from annotated_types import Interval
 
 from volproc.engine.declaration import operator
-from volproc.engine.step import Halo, Step
+from volproc.engine.footprint import Halo
+from volproc.engine.passes.map import Step
 from volproc.kernels.transforms import continuous
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Field, Grid

@@ -1,7 +1,8 @@
 import numpy as np
 
 from volproc.engine.declaration import operator
-from volproc.engine.step import Halo, Step
+from volproc.engine.footprint import Halo
+from volproc.engine.passes.map import Step
 from volproc.kernels.transforms import decimated
 from volproc.model.grid import Arrays, Field, Grid
 from volproc.operators.common.checks import find_wavelet

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from volproc.engine.step import Halo, Step, Whole
+from volproc.engine.footprint import Halo, Whole
+from volproc.engine.passes.map import Step
 from volproc.engine.tile import Tile, gaps
 from volproc.kernels.simd.rows import apply_in_batches
 from volproc.model.errors import VolprocError

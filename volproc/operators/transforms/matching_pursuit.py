@@ -7,7 +7,8 @@ from annotated_types import Interval
 from pydantic import PositiveFloat
 
 from volproc.engine.declaration import operator
-from volproc.engine.step import WHOLE, Step
+from volproc.engine.footprint import WHOLE
+from volproc.engine.passes.map import Step
 from volproc.kernels.simd.rows import as_rows, batches
 from volproc.kernels.transforms import continuous, pursuit
 from volproc.model.errors import VolprocError

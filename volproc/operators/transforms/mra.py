@@ -3,7 +3,8 @@ from typing import Annotated
 import numpy as np
 
 from volproc.engine.declaration import operator
-from volproc.engine.step import Halo, Step
+from volproc.engine.footprint import Halo
+from volproc.engine.passes.map import Step
 from volproc.engine.tile import Tile
 from volproc.kernels.simd.rows import apply_in_batches
 from volproc.kernels.transforms import undecimated

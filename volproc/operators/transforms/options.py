@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import AfterValidator
 
-from volproc.engine.step import WHOLE, Halo, Whole
+from volproc.engine.footprint import WHOLE, Halo, Whole
 from volproc.model.errors import VolprocError, suggest
 from volproc.model.grid import VERTICAL_UNITS, Field, Grid
 from volproc.operators.common.checks import frequency_unit, nyquist

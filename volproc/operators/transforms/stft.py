@@ -6,7 +6,8 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from volproc.engine.declaration import operator
-from volproc.engine.step import WHOLE, Step
+from volproc.engine.footprint import WHOLE
+from volproc.engine.passes.map import Step
 from volproc.kernels.simd.rows import apply_in_batches
 from volproc.model.errors import VolprocError
 from volproc.model.grid import VERTICAL_UNITS, Arrays, Field, Grid

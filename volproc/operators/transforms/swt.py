@@ -4,7 +4,8 @@ from typing import Annotated, Literal
 import numpy as np
 
 from volproc.engine.declaration import operator
-from volproc.engine.step import Halo, Step
+from volproc.engine.footprint import Halo
+from volproc.engine.passes.map import Step
 from volproc.kernels.filters.edges import Mode
 from volproc.kernels.simd.rows import apply_in_batches
 from volproc.kernels.transforms.decimated import subbands

@@ -15,11 +15,10 @@ from typing import ClassVar, Protocol, TypeVar
 
 import numpy as np
 
-from volproc.io.segy.index import ABSENT
 from volproc.io.segy.writing.ranks import Bitmap, RunTable, bitmap_is_smaller, is_whole_range, range_checksum, runs_of
 from volproc.io.segy.writing.rows import rows_of, tile_ranges
 from volproc.model.errors import VolprocError
-from volproc.model.grid import Arrays, Grid, Window
+from volproc.model.grid import ABSENT, Arrays, Grid, Window
 
 Result = TypeVar("Result")
 

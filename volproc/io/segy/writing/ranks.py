@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from volproc.model.hashing import hashed
+
 _WORD_BITS = 64
 
 
@@ -83,7 +85,7 @@ def _word_and_bit(offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def range_checksum(values: np.ndarray) -> int:
     """Sums hash(v + 1) - hash(v), modulo 2**64, so the checksums of the parts of a set add up in any order."""
     unsigned = values.astype(np.uint64)
-    return int((_hashed(unsigned + np.uint64(1)) - _hashed(unsigned)).sum())
+    return int((hashed(unsigned + np.uint64(1)) - hashed(unsigned)).sum())
 
 
 def is_whole_range(checksum: int, count: int, least: int, greatest: int) -> bool:
@@ -91,12 +93,5 @@ def is_whole_range(checksum: int, count: int, least: int, greatest: int) -> bool
 
     Then all terms of the checksum cancel except the two at the ends. Other values pass with a chance of about 2**-64.
     """
-    start, stop = _hashed(np.array([least, greatest + 1], np.uint64)).tolist()
+    start, stop = hashed(np.array([least, greatest + 1], np.uint64)).tolist()
     return count == greatest - least + 1 and (checksum - stop + start) % 2**64 == 0
-
-
-def _hashed(values: np.ndarray) -> np.ndarray:
-    """The output function of the SplitMix64 generator."""
-    values = (values ^ values >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-    values = (values ^ values >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-    return values ^ values >> np.uint64(31)
