@@ -14,31 +14,13 @@ import zarr
 from hypothesis import given
 from hypothesis import strategies as st
 from support.volumes import assert_close, volume
+from support.writes import Writes
 
 import volproc as vp
 from volproc.io.locations import Location
-from volproc.io.store.records import Ledger
 from volproc.jobs.lock import locked
 
 FLOW = ["agc", "sort", "nmo velocity=2000", "select cdp=[3,60]", "stack"]
-
-
-class Writes:
-    """Counts the tiles that are written, and fails once `limit` are."""
-
-    def __init__(self, monkeypatch):
-        self.count, self.limit, write = 0, None, Ledger.write
-
-        def counted(ledger, tile, files):
-            if self.limit is not None and self.count >= self.limit:
-                raise OSError(28, "No space left on device")
-            self.count += 1
-            return write(ledger, tile, files)
-
-        monkeypatch.setattr(Ledger, "write", counted)
-
-    def reset(self, limit=None):
-        self.count, self.limit = 0, limit
 
 
 @pytest.fixture

@@ -96,9 +96,10 @@ def select(
 def set_header(data: _Data, /, field: int | str | _Many[Any], expression: str | float) -> Any:
     """Give a header field, or the coordinate that it stands for, a new value in every trace.
 
-    The field and its coordinate change together, so later steps and an export see the new value. Coordinates are
-    in m, and other fields are unscaled, as `volproc.header` gives them. A field of whole numbers is rounded. A new
-    coordinate scalar moves the positions. The labels of a dimension can be computed only from themselves.
+    The field and its coordinate change together, so later steps and an export see the new value, and `sort` bins
+    by CDP or line numbers that were set here. Coordinates are in m, and other fields are unscaled, as
+    `volproc.header` gives them. A field of whole numbers is rounded. A new coordinate scalar moves the positions.
+    The labels of a dimension can be computed only from themselves.
 
     Options
       field (required)

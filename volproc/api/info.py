@@ -12,6 +12,7 @@ from volproc.io.segy.describe import describe, describe_axis
 from volproc.io.segy.options import ReadOptions
 from volproc.io.store.codec import Compressor
 from volproc.io.store.reader import open_store
+from volproc.io.store.records import tables_in
 from volproc.model import history
 from volproc.model.grid import VERTICAL_UNITS
 
@@ -50,5 +51,6 @@ def _store_facts(location: Location, options: ReadOptions) -> dict[str, Any]:
         "coordinates": [name for name, item in grid.fields.items() if item.is_coord and name not in grid.sizes],
         "shard": {dim: min(length, grid.sizes[dim]) for dim, length in source.chunks.items() if dim != "header_byte"},
         "uncompressed_bytes": sum(map(grid.nbytes, grid.fields)),
+        "tables": list(tables_in(location)),
         "history": history.entries(grid.attrs),
     }

@@ -11,7 +11,7 @@ from typing import Any
 import xarray as xr
 
 from volproc.api.exporting import check_export_path, export_to, one_variable
-from volproc.api.tables import check_table_paths, deliver_tables, table_paths, tables_in
+from volproc.api.tables import check_table_paths, deliver_tables, table_paths
 from volproc.engine.readers import DatasetSource
 from volproc.flow.loading import LoadedFlow
 from volproc.flow.plan import Plan, summary
@@ -25,6 +25,7 @@ from volproc.io.segy.writing.target import check_exportable
 from volproc.io.source import Source
 from volproc.io.store.claim import check_output
 from volproc.io.store.reader import open_store
+from volproc.io.store.records import tables_in
 from volproc.jobs.cluster import Resources
 from volproc.jobs.lock import locked
 from volproc.jobs.report import note, reporting

@@ -6,7 +6,7 @@ from dataclasses import replace
 from volproc.api.exporting import check_export_path
 from volproc.flow.running import RESULT_TABLE
 from volproc.io.locations import Location
-from volproc.io.store.layout import TABLES
+from volproc.io.store.records import tables_in
 
 _COPY_BYTES = 16 * 2**20
 
@@ -20,11 +20,6 @@ def table_paths(output: Location, names: Sequence[str], is_table: bool) -> dict[
 def check_table_paths(paths: Mapping[str, Location], overwrite: bool) -> None:
     for path in paths.values():
         check_export_path(path, overwrite)
-
-
-def tables_in(store: Location) -> dict[str, Location]:
-    names = (store / TABLES).children() if (store / TABLES).exists() else []
-    return {name.removesuffix(".csv"): store / TABLES / name for name in names if name.endswith(".csv")}
 
 
 def deliver_tables(store: Location, paths: Mapping[str, Location]) -> list[Location]:

@@ -32,6 +32,8 @@ def _store(facts: Facts) -> Iterator[str]:
     yield _row("variables", ", ".join(facts["variables"]))
     yield from _axes(facts)
     yield _row("coordinates", ", ".join(facts["coordinates"]) or "none")
+    if facts["tables"]:
+        yield _row("tables", ", ".join(facts["tables"]))
     yield _row("shard", " × ".join(f"{length} {dim}" for dim, length in facts["shard"].items()))
     yield _row("size", f"{size_text(facts['uncompressed_bytes'])} before compression")
     for number, entry in enumerate(facts["history"]):

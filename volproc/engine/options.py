@@ -94,11 +94,7 @@ class Options:
             if fault["type"] == "literal_error":
                 reason = suggest(value, re.findall(r"'([^']*)'", fault["msg"]))
             elif fault["type"] == "is_instance_of" and takes:
-                reason = (
-                    "Give a path, "
-                    + " or ".join(["xarray data"] * bool(takes.volume) + ["a DataFrame"] * bool(takes.table))
-                    + "."
-                )
+                reason = f"Give a path, or {'xarray data' if takes.volume else 'a DataFrame'}."
             elif fault["type"] in ("missing", "too_long", "too_short", "tuple_type"):
                 reason = "It has the wrong number of values."
             else:

@@ -146,6 +146,12 @@ class Ledger:
         return record, [f"{key} {fault}" for key, fault in zip(record or {}, faults, strict=True) if fault]
 
 
+def tables_in(store: Location) -> dict[str, Location]:
+    """The tables that a flow has saved with this store, by name."""
+    names = (store / TABLES).children() if (store / TABLES).exists() else []
+    return {name.removesuffix(".csv"): store / TABLES / name for name in names if name.endswith(".csv")}
+
+
 def is_whole(intact: Mapping[str, Record], tiles: Sequence[Window]) -> bool:
     return intact.keys() >= {_METADATA, *map(tile_name, tiles)}
 

@@ -15,6 +15,9 @@ from volproc.model.grid import Grid
 from volproc.model.headers.fields import COORDINATES
 from volproc.operators.common.trace_values import TraceValue, find_trace_value
 
+ASSIGNED = "assigned"
+"""The attribute of bin numbers that the user has set. Unlike those in a file, they are never doubted."""
+
 
 @dataclass(frozen=True)
 class Survey:
@@ -72,6 +75,9 @@ class Survey:
         """Of lines, CDPs or shots, from a coordinate or else from the headers."""
         is_known = name in self.grid.fields or name not in self.grid.trace_dims or "header" in self.grid.fields
         return find_trace_value(self.grid, name) if is_known else None
+
+    def is_assigned(self, name: str) -> bool:
+        return name in self.grid.fields and bool(self.grid.fields[name].attrs.get(ASSIGNED))
 
     def present(self, tile: Tile) -> np.ndarray:
         has_index = "trace_index" in self.grid.fields

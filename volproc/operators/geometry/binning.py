@@ -76,8 +76,11 @@ def receiver_bins(survey: Survey) -> Passes:
 def midpoint_bins(survey: Survey, size: float | tuple[float, float] | None, azimuth: float | None) -> Passes:
     offered: Any = _NUMBERED_BY if size is None and survey.shot_spacing is None else ()
     keys: Any = {names: own for names in offered if all(own := [survey.numbers(name) for name in names])}
-    overview = yield from _overview(survey, keys)
-    for names in [names for names in keys if overview.numbered[names].are_bins()]:
+    usable = [names for names in keys if any(map(survey.is_assigned, names))]
+    if not usable:
+        overview = yield from _overview(survey, keys)
+        usable = [names for names in keys if overview.numbered[names].are_bins()]
+    for names in usable:
         return (yield from _from_keys(survey, dict(zip(names, keys[names], strict=True)), is_regular=True))
     _require_positions(survey, "cdp")
     if not overview.midpoints.count:

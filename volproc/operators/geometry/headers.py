@@ -53,7 +53,8 @@ def _heading(field: FieldName) -> str:
 
 
 def _in_use(grid: Grid) -> Passes:
-    names = [name for name in trace_coordinates(grid) if name != "trace_index"]
+    known = set(trace_coordinates(grid)) - {"trace_index"}
+    names = [name for name in header_fields.LABELS if name in known] + sorted(known - header_fields.LABELS.keys())
     if (own := Headers.of(grid)) is None:
         return names
     is_set = yield Reduce(

@@ -14,6 +14,7 @@ from volproc.model.headers import fields
 from volproc.model.headers.fields import COORDINATES, KEYS, LABELS, HeaderField
 from volproc.model.headers.provenance import Provenance
 from volproc.model.headers.values import AXIS_FIELDS, Headers
+from volproc.operators.common.survey import ASSIGNED
 from volproc.operators.common.trace_values import present, trace_value
 from volproc.operators.geometry.headers import FieldName
 
@@ -23,7 +24,6 @@ _IEEE = 5
 @operator(
     examples=[
         ("spread", "set_header field=offset expression='source_x - group_x'"),
-        ("shots", "set_header field=shot expression='shot + 1000'"),
         ("shots", "set_header field=cdp expression='shot + (channel - 101) / 2'"),
     ]
 )
@@ -38,9 +38,10 @@ def set_header(
 ) -> Passes:
     """Give a header field, or the coordinate that it stands for, a new value in every trace.
 
-    The field and its coordinate change together, so later steps and an export see the new value. Coordinates are
-    in m, and other fields are unscaled, as `volproc.header` gives them. A field of whole numbers is rounded. A new
-    coordinate scalar moves the positions. The labels of a dimension can be computed only from themselves.
+    The field and its coordinate change together, so later steps and an export see the new value, and `sort` bins
+    by CDP or line numbers that were set here. Coordinates are in m, and other fields are unscaled, as
+    `volproc.header` gives them. A field of whole numbers is rounded. A new coordinate scalar moves the positions.
+    The labels of a dimension can be computed only from themselves.
     """
     formula = Expression.parse(expression)
     is_label = field in tuple(LABELS)
@@ -75,10 +76,8 @@ def _written(
     values, across = {name: trace_value(grid, name) for name in formula.names}, grid.trace_dims
     behind = headers.labels_behind(place) if headers and place else []
     tied = headers.labels_in(place) if headers and place else []
-    # A position that is written for the first time becomes a coordinate, so that `sort` finds it.
-    added = [
-        name for name in tied if name in ("offset", *COORDINATES) and headers and headers.writer.places[name] == place
-    ]
+    # A position or a number that is written for the first time becomes a coordinate, so that `sort` finds it.
+    added = [name for name in tied if headers and headers.writer.places.get(name) == place]
     changed = [name for name in tied if name in grid.fields or (name in added and label is None)]
     outputs = {name: _coordinate(grid, name) for name in dict.fromkeys([*changed, *filter(None, [label])])}
     if headers and place:
@@ -105,7 +104,9 @@ def _written(
             else:
                 place.write(raw, headers.origin.endian, new, is_set)
             for name in set(changed) - found.keys():
-                found[name] = np.where(is_set, headers.label(name, raw), labels.get(name, np.nan))
+                found[name] = np.where(
+                    is_set, headers.label(name, raw), labels.get(name, 0 if name in KEYS else np.nan)
+                )
             found["header"] = raw
         return found
 
@@ -125,7 +126,9 @@ def _coordinate(grid: Grid, name: str) -> Field:
     if name == "offset" or name in COORDINATES:
         units = grid.fields[name].attrs.get("units", "m") if name in grid.fields else "m"
         return Field(grid.trace_dims, np.float64, {"units": units}, is_coord=True)
-    return Field(grid.trace_dims, {"live": bool, "fold": np.int32}.get(name, np.int64), is_coord=True)
+    if name in KEYS:
+        return Field(grid.trace_dims, np.int64, {ASSIGNED: 1}, is_coord=True)
+    return Field(grid.trace_dims, bool if name == "live" else np.int32, is_coord=True)
 
 
 def _relabelled(grid: Grid, dim: str, formula: Expression, headers: Headers | None) -> Step:
