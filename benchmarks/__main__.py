@@ -6,7 +6,7 @@ from benchmarks.common import machine
 GROUPS = {
     "speed": ("limits", "conversion", "kernels", "kirchhoff", "flow", "access"),
     "science": ("noise", "attributes", "imaging", "quality"),
-    "engine": ("memory", "scaling", "sizing", "shards", "neighbours"),
+    "engine": ("memory", "traces", "release", "scaling", "sizing", "shards", "neighbours"),
 }
 KNOWN = [name for names in GROUPS.values() for name in names]
 

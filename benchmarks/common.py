@@ -121,3 +121,35 @@ def decibels(part, whole):
 def table(*rows):
     for index, row in enumerate(rows):
         print("| " + " | ".join(map(str, row)) + " |" + ("" if index else "\n|" + "---|" * len(row)), flush=True)
+
+
+def land_spread(shots, first=0):
+    """The positions of a 3-D spread, by shot and channel: 10 lines of 200 receivers, which roll with the source.
+
+    Receivers are 50 m apart on lines 200 m apart. Sources are 50 m apart on lines 400 m apart that cross them.
+    """
+    shot, channel = np.arange(first, first + shots)[:, None], np.arange(2000)
+    source_x, source_y = 400 * (shot // 100) + 25 + 0 * channel, 50 * (shot % 100) + 25 + 0 * channel
+    group_x, group_y = source_x - 25 + 50 * (channel % 200 - 99), 200 * (source_y // 200 + channel // 200 - 4)
+    places = {"source_x": source_x, "source_y": source_y, "group_x": group_x, "group_y": group_y}
+    return {name: values + (450_000 if name[-1] == "x" else 6_100_000) for name, values in places.items()}
+
+
+def write_land_survey(path, shots, samples):
+    """The spread's shot records in IEEE floats. One trace in 200 is dead, and one in 500 is missing."""
+    rng, head = np.random.default_rng(0), np.zeros(200, ">u2")
+    head[[8, 10, 12, 27, 150]] = 4000, samples, 5, 1, 0x0100
+    with path.open("wb") as file:
+        file.write("".join(f"C{n:2d}".ljust(80) for n in range(1, 41)).encode("cp037") + head.tobytes())
+        for first in range(0, shots, step := max(2000 // samples, 1)):
+            places = land_spread(min(step, shots - first), first)
+            shot, channel = np.indices(places["source_x"].shape)
+            words = np.zeros((*shot.shape, 60 + samples), ">i4")
+            words[..., 2], words[..., 3] = first + shot + 1, channel + 1
+            words[..., 9] = np.hypot(places["group_x"] - places["source_x"], places["group_y"] - places["source_y"])
+            words[..., 18:22] = np.stack(list(places.values()), -1)
+            words.view(">i2")[..., [35, 57, 58]] = 1, samples, 4000
+            words.view(">i2")[..., 14] = np.where(rng.random(shot.shape) < 0.005, 2, 1)
+            words.view(">f4")[..., 60:] = rng.standard_normal((*shot.shape, samples), np.float32)
+            file.write(words[rng.random(shot.shape) >= 0.002].data)
+    return path

@@ -5,14 +5,17 @@ import re
 import tracemalloc
 
 import dask
-from volproc.engine.stage import Stage, held_bytes
 
 import volproc as vp
 from benchmarks.common import fresh_folder, table
 from volproc import operators
+from volproc.engine.fusion import held_bytes
+from volproc.engine.planner import Planner
+from volproc.engine.readers import DatasetSource
 from volproc.flow.steps import parse_steps
 from volproc.synthetic import examples as volumes
 
+WHOLE_JOBS = "time_m|depth_m|traveltimes|sort|select|pseudo_horizon|headers"
 SIZES = {
     "cube": (64, 64, 600),
     "line": (2000, 1000),
@@ -25,30 +28,33 @@ SIZES = {
 
 
 def measured(kind, steps):
+    """One task's steps, on data that is already in memory."""
     data = volumes.volume(kind)
     data.amplitude.values.reshape(-1, data.sizes["time"])[5] = float("nan")  # a gap costs copies
     *earlier, last = parse_steps(steps)
     for call in earlier:
         data = call.operator.function(data, **call.options)
-    step = last.operator.bind(vp.Grid.of(data), last.options)
-    data = step.step.view.of_dataset(data) if step.step.view else data
-    stage, arrays = Stage(step.before, (step,)), {name: data[name].values for name in step.before.bulk}
-    stage.compute({}, dict(arrays))  # compiles
+    planner = Planner(DatasetSource.of(data), [last.with_inputs()], 2**40)
+    planner.advance()
+    fused = planner.data.producer.fused
+    arrays = {name: data[name].values for name in fused.before.bulk}
+    fused.compute({}, dict(arrays), {})  # compiles
     tracemalloc.start()
-    stage.compute({}, dict(arrays))
-    peak = tracemalloc.get_traced_memory()[1] + held_bytes(step.before, {})
+    fused.compute({}, dict(arrays), {})
+    peak = tracemalloc.get_traced_memory()[1] + held_bytes(fused.before, {})
     tracemalloc.stop()
-    return peak / stage.memory({})[0]
+    return peak / fused.memory({})[0]
 
 
-def measured_job(kind, step):
-    """For a sum over blocks: a whole job from store to store, one task at a time."""
+def measured_job(kind, *steps):
+    """For passes other than a lone Map: a whole job from store to store, one task at a time."""
     folder = fresh_folder("memory")
     vp.save(volumes.volume(kind), folder / "in.zarr")
+    output = folder / ("out.csv" if steps[-1].startswith("headers") else "out.zarr")
     with dask.config.set(scheduler="synchronous"):
         for is_traced in (False, True):
             tracemalloc.start() if is_traced else None
-            vp.run(folder / "in.zarr", folder / "out.zarr", [step], overwrite=True, report=folder / "report.json")
+            vp.run(folder / "in.zarr", output, steps, overwrite=True, report=folder / "report.json")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     stages = json.loads((folder / "report.json").read_text())["stages"]
@@ -61,7 +67,7 @@ def main():
     examples = [example for item in operators.declared().values() for example in item.examples]
     ratios = [
         (
-            measured_job(kind, *steps) if re.match("time_m|depth_m|travelt", steps[-1]) else measured(kind, steps),
+            measured_job(kind, *steps) if re.match(WHOLE_JOBS, steps[-1]) else measured(kind, steps),
             f"{steps[-1]} ({kind})",
         )
         for kind, *steps in examples

@@ -2,15 +2,13 @@
 
 import shutil
 import time
-from types import SimpleNamespace
 
+import dask.array as da
 import numpy as np
+import xarray as xr
 
+import volproc as vp
 from benchmarks.common import FLOW, fresh_folder, table, volproc, write_survey
-from volproc.flow.plan import describe, fuse
-from volproc.flow.steps import parse_steps
-from volproc.jobs.tasks import graph_of
-from volproc.model.grid import Field, Grid
 
 
 def jobs(shape, order):
@@ -28,14 +26,10 @@ def jobs(shape, order):
 
 
 def planning():
-    sizes = {"inline": 10_000, "crossline": 12_500, "time": 2_000}
-    fields = {"amplitude": Field(tuple(sizes)), "time": Field.label("time", 4.0 * np.arange(2000))}
-    source, began = SimpleNamespace(grid=Grid(sizes, fields), cut_cost={}), time.perf_counter()
-    (stage,) = fuse(source, parse_steps(FLOW), 2**31)
-    describe([stage])
-    graph, _ = graph_of(print, stage, stage.tiles(), "tile")
-    seconds = time.perf_counter() - began
-    print(f"\nThe flow on 1 TB is planned, and its graph of {len(graph):,} tasks built, in {seconds:.1f} s.")
+    samples = da.zeros((10_000, 12_500, 2_000), dtype=np.float32, chunks=(500, 500, -1))
+    cube = xr.DataArray(samples, {"time": 4.0 * np.arange(2000)}, ("inline", "crossline", "time"))
+    began, (stage,) = time.perf_counter(), vp.plan(cube, FLOW).stages
+    print(f"\nThe flow on 1 TB is planned, as {stage.tiles:,} tasks, in {time.perf_counter() - began:.1f} s.")
 
 
 def main():

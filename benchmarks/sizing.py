@@ -1,4 +1,4 @@
-"""What a large job costs: a worker's throughput, the client's memory for each trace, and the scheduler's for a task."""
+"""What a large job costs: a worker's throughput, and the scheduler's rate and memory."""
 
 import json
 import os
@@ -51,17 +51,6 @@ def throughput():
     shutil.rmtree(folder)
 
 
-def client_memory():
-    """The growth of the peak between two files of very short traces."""
-    folder, sides, peaks = fresh_folder("sizing"), (2000, 4000), []
-    for side in sides:
-        source = write_survey(folder / "in.sgy", side, side, samples=8)
-        peaks.append(reported(folder, "ingest", source, folder / "out.zarr")["peak_memory"])
-    growth = (peaks[1] - peaks[0]) / (sides[1] ** 2 - sides[0] ** 2)
-    print(f"\nFrom 4 to 16 million traces, the client of an ingest grows by {growth:.0f} bytes a trace.")
-    shutil.rmtree(folder)
-
-
 def scheduling():
     """Tasks that do nothing, with the client and the scheduler in one process."""
     tiles = [{"inline": slice(n, n + 1), "crossline": slice(0, 1)} for n in range(TASKS)]
@@ -69,11 +58,10 @@ def scheduling():
         began, before = time.perf_counter(), psutil.Process().memory_info().rss
         run_each(lambda *_: None, None, tiles, "Nothing")
         seconds, grown = time.perf_counter() - began, peak_memory() - before
-    print(f"\n{TASKS:,} empty tasks run at {TASKS / seconds:.0f} a second, and take {grown / TASKS / 1e3:.0f} kB each.")
+    print(f"\n{TASKS:,} empty tasks run at {TASKS / seconds:.0f} a second, and take {grown / 1e6:.0f} MB.")
 
 
 def main():
     throughput()
-    client_memory()
     # A process of its own has no earlier peak.
     subprocess.run([sys.executable, "-c", f"import {__name__} as own; own.scheduling()"], check=True)
