@@ -118,9 +118,15 @@ def decibels(part, whole):
     return 20 * np.log10(np.linalg.norm(part) / np.linalg.norm(whole))
 
 
-def table(*rows):
-    for index, row in enumerate(rows):
-        print("| " + " | ".join(map(str, row)) + " |" + ("" if index else "\n|" + "---|" * len(row)), flush=True)
+def table(heading, *rows):
+    row(heading)
+    print("|" + "---|" * len(heading))
+    for cells in rows:
+        row(cells)
+
+
+def row(cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
 def land_spread(shots, first=0):

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import volproc as vp
-from benchmarks.common import FLOW, WORK, best_runs, fresh_folder, table, write_land_survey, write_survey
+from benchmarks.common import FLOW, WORK, best_runs, fresh_folder, row, table, write_land_survey, write_survey
 from volproc.synthetic.shots import land_shots
 
 RELEASE = "0d00f70"
@@ -19,14 +19,14 @@ IN_MEMORY = {
     "`coherence`": ("cube", "vp.coherence(data)"),
     "`agc`": ("cube", "vp.agc(data)"),
     "`time_migration`": ("cube", "vp.time_migration(data[:32, :64], 2500, 25, 400)"),
-    "`depth_migration`": ("line", "vp.depth_migration(data, 2500, depths=(2000, 10))"),
+    "`depth_migration`": ("line", "vp.depth_migration(data[:12], 2500, depths=(2000, 10))"),
     "`sort`, `nmo`, `stack`": ("line", "vp.stack(vp.nmo(vp.sort(data), 2500))"),
 }
 TIMER = """
 import sys, timeit, dask, volproc as vp
 dask.config.set(scheduler="synchronous")
 data = vp.open(sys.argv[1]).amplitude.compute()
-print(min(timeit.repeat(sys.argv[2], globals=globals(), number=1, repeat=8)))
+print(min(timeit.repeat(sys.argv[2], globals=globals(), number=1, repeat=5)))
 """
 
 
@@ -69,7 +69,7 @@ def main():
         "`depth_migration`, 60 shots": ("run", line, "out.zarr", "depth_migration velocity=2500 depths=[3000,5]"),
         "A tiny job": ("run", small, "out.zarr", "select inline=1", "agc"),
     }
-    rows = []
+    table(("Job", "Release, s", "Now, s", "Ratio", "Peak MB"))
     for name, (command, source, output, *rest) in jobs.items():
         outputs = [folder / f"{number}-{output}" for number in range(2)]
         turns = [
@@ -78,10 +78,9 @@ def main():
         ]
         (old, old_peak), (new, new_peak) = best_runs(*turns)
         require_same(*outputs)
-        rows.append((name, f"{old:.2f}", f"{new:.2f}", f"{new / old:.2f}", f"{old_peak:.0f}, {new_peak:.0f}"))
+        row((name, f"{old:.2f}", f"{new:.2f}", f"{new / old:.2f}", f"{old_peak:.0f}, {new_peak:.0f}"))
     for name, (kind, call) in IN_MEMORY.items():
         commands = [[*python(code), "-c", TIMER, small if kind == "cube" else line, call] for code in versions]
         old, new = np.min([[float(subprocess.check_output(own)) for own in commands] for _ in range(2)], axis=0)
-        rows.append((f"{name}, in memory", f"{old:.3f}", f"{new:.3f}", f"{new / old:.2f}", ""))
-    table(("Job", "Release, s", "Now, s", "Ratio", "Peak MB"), *rows)
+        row((f"{name}, in memory", f"{old:.3f}", f"{new:.3f}", f"{new / old:.2f}", ""))
     shutil.rmtree(folder)
