@@ -9,7 +9,8 @@ from support import s3
 
 from volproc.cli.main import exit_code
 from volproc.engine import readers, registry, tiling
-from volproc.engine.passes import accumulate, reduce
+from volproc.engine.passes import reduce
+from volproc.engine.passes.accumulate import summation
 
 settings.register_profile(
     "seeded",
@@ -66,7 +67,7 @@ def small_tiles(monkeypatch):
     """Makes jobs cut even a small volume into many tiles."""
     monkeypatch.setattr(tiling, "TILE_BYTES", 60_000)
     monkeypatch.setattr(tiling, "_WORTHWHILE_OVERHEAD", 1000)
-    monkeypatch.setattr(accumulate, "_MODEST_MEMORY", 4_000_000)
+    monkeypatch.setattr(summation, "_MODEST_MEMORY", 4_000_000)
     monkeypatch.setattr(reduce, "TRACES_IN_TILE", 100)
     monkeypatch.setattr(readers, "MOST_KEPT_BYTES", 0)
 

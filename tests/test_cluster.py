@@ -8,7 +8,8 @@ import pytest
 from distributed import Client, LocalCluster
 from matplotlib.image import imread
 from support.segyfile import write_cube
-from support.volumes import assert_close
+from support.users import normalise
+from support.volumes import assert_close, volume
 
 import volproc as vp
 from volproc.jobs import cluster as clusters
@@ -96,3 +97,12 @@ def test_the_demo(cli):
     coherence = vp.open("a demo/coherence.sgy").amplitude.sel(time=800).compute()
     assert coherence.median() > 0.9 and coherence.min() < 0.5
     assert "--overwrite" in cli("demo", "--out", "a demo", code=1)
+
+
+def test_data_that_is_persisted_on_a_cluster_can_be_reduced_and_run(cluster, tmp_path, small_tiles):
+    data = volume("spread")
+    with Client(cluster):
+        held = data.chunk(shot=4).persist()
+        assert_close(vp.sort(held), vp.sort(data))
+        vp.run(held, tmp_path / "out.zarr", ["normalise", "sort", "headers as=listed", "stack"])
+    assert_close(vp.open(tmp_path / "out.zarr"), vp.stack(vp.sort(normalise(data))))

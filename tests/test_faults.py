@@ -151,8 +151,8 @@ def test_a_disk_that_takes_no_more_ends_the_job_cleanly(case, start):
 def test_storage_that_stops_ends_the_job_and_a_resume_finishes_it(case, storage, cli, monkeypatch, start):
     output = f"{storage.bucket}/out.zarr"
     arguments = ("run", case[0], output, "agc", "--memory", "8MB")
-    patience = "import s3fs, volproc.io.remote as remote; remote.PAUSES = (); s3fs.S3FileSystem.retries = 1"
-    Path("quick.py").write_text(f"{patience}; import volproc.cli.main as cli; cli.main()")
+    no_retries = "import s3fs, volproc.io.remote as remote; remote.PAUSES = (); s3fs.S3FileSystem.retries = 1"
+    Path("quick.py").write_text(f"{no_retries}; import volproc.cli.main as cli; cli.main()")
     running = start("quick", *arguments, env={"AWS_MAX_ATTEMPTS": "1"})
     wait_for(lambda: sum("/tiles/" in path for _, path, _ in storage.requests) > 2)
     storage.is_down = True

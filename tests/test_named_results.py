@@ -141,6 +141,7 @@ def test_the_history_tells_apart_computations_that_differ(tmp_path):
             flow("gain as=b", "calculate expression=a-b b=@b"),
         )
         yield from (vp.nmo(gathers, given) for given in (velocity, velocity + 1, picks, picks + 1, 2000))
+        yield from (vp.nmo(gathers, [np.float32([0, speed])]) for speed in (2000, 2100))
         yield from (with_file("0 2000"), with_file("0 2100"), vp.nmo(gathers, 2000, stretch=None))
         yield from (with_own(2)(line), with_own(3)(line), with_own(3)(line, np.sign), with_own(3)(line, np.cos))
 

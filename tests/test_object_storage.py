@@ -99,7 +99,7 @@ def test_keys_reach_workers_and_no_store_log_or_error(cli, storage, survey):
 
 
 def test_a_second_job_on_a_bucket_is_refused_until_the_first_one_s_lease_lapses(storage, monkeypatch):
-    monkeypatch.setattr(lock, "_BEAT", 0.2)
+    monkeypatch.setattr(lock, "_RENEWAL_SECONDS", 0.2)
     output = f"{storage.bucket}/a.zarr"
     with lock.locked(Location.of(output)), pytest.raises(vp.VolprocError, match="Another job"):
         vp.save(volume("line"), output)

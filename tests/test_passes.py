@@ -316,3 +316,22 @@ def test_arrays_and_tables_in_a_summary_keep_their_types(tmp_path):
     pd.testing.assert_series_equal(round_trip(table.time, tmp_path), table.time)
     with pytest.raises(vp.VolprocError, match="holds a function"):
         packed({"code": round_trip})
+
+
+def test_lazy_results_that_differ_only_in_what_a_reduce_found_stay_apart():
+    data = volume("line").chunk(cdp=60)
+    wider = data.assign_coords(cdp_x=2 * data.cdp_x)
+    together = dask.compute(*(vp.time_migration(given, 2000) for given in (data, wider)))
+    for result, spacing in zip(together, (np.hypot(25, 12.5), np.hypot(50, 12.5)), strict=True):
+        np.testing.assert_allclose(
+            result.amplitude, vp.time_migration(volume("line"), 2000, spacing).amplitude, atol=1e-4
+        )
+
+
+def test_two_calls_of_a_users_random_kernel_are_independent():
+    @vp.operator()
+    def noise(grid):
+        return vp.Step(kernel=lambda tile: np.random.default_rng().standard_normal(tile.samples.shape))
+
+    data = volume("line").amplitude.chunk(cdp=60)
+    assert 1.3 < (noise(data) - noise(data)).std() < 1.5

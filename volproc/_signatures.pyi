@@ -975,7 +975,7 @@ def depth_migration(
       atoms
           Migrate only this many of each trace's strongest wavelets.
       depths
-          The image's last depth and its step, in m. It is needed where the velocity is no model.
+          The image's last depth and its step, in m. It is needed unless the velocity is gridded.
       aperture
           How far a sample may move, in m. The outer fifth is tapered. By default `max_dip` and the
           record set it.

@@ -169,7 +169,8 @@ def run_job(
         stack.enter_context(locked(target))
         if is_file:
             check_export_path(target, writing.overwrite)
-            check_table_paths(tables, writing.overwrite)
+            # Tables are written just before the output, so the job that is resumed may have written them.
+            check_table_paths(tables, writing.overwrite or (writing.resume and _result_store(target).exists()))
         else:
             check_output(target, writing.overwrite, writing.resume)
         with resources.running(), _index_folder(target) as scratch:
@@ -219,8 +220,7 @@ class _Job:
         return flow, flow.run(store, overwrite, self.writing.resume)
 
     def _run_beside(self, target: Location, **output: Any) -> Location:
-        """The steps' result waits in a store beside the file, so that a job that fails can go on from it."""
-        store = target.resolved.with_suffix(".volproc-result")
+        store = _result_store(target)
         self._run(store, self.writing.overwrite or not self.writing.resume, **output)
         return store
 
@@ -244,12 +244,17 @@ class _Job:
 
         store = self._run_beside(target, wants_table=False, check=check) if self.flow.calls else None
         source = open_store(store) if store else self.source
+        delivered = deliver_tables(store, tables) if store else []
         data = source.dataset if isinstance(source, DatasetSource) else source
         traces = export_to(data, target, **options, overwrite=self.writing.overwrite, resources=self.resources)
-        delivered = deliver_tables(store, tables) if store else []
         if store:
             store.remove()
         return f"{summary(source.grid)}; {plural(traces, 'trace')}{_and_tables(delivered)}"
+
+
+def _result_store(target: Location) -> Location:
+    """The steps' result waits in a store beside the file, so that a job that fails can go on from it."""
+    return target.resolved.with_suffix(".volproc-result")
 
 
 def _and_tables(files: Iterable[Location]) -> str:

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -93,11 +94,11 @@ class Call:
     @cached_property
     def _untyped(self) -> list[tuple[str, Any]]:
         """Objects and files in options that the engine does not open. They are fingerprinted and protected too."""
-        names = [name for name in self.options if not self.operator.options.takes(name)]
-        found = []
-        for option, item in ((name, leaf) for name in names for leaf in _leaves(self.options[name])):
+        opened, found = [id(given.value) for given in (self.inputs or {}).values()], []
+        leaves = [(name, leaf) for name, value in self.options.items() for leaf in _leaves(value)]
+        for option, item in [(name, leaf) for name, leaf in leaves if id(leaf) not in opened]:
             if not isinstance(item, str | os.PathLike):
-                found += [] if item is None or isinstance(item, int | float) else [(option, item)]
+                found += [] if item is None or isinstance(item, Real) else [(option, item)]
             elif self.operator.is_users and (location := _existing(item)):
                 found.append((option, location))
         return found
@@ -117,7 +118,6 @@ class Call:
             is_users=self.operator.is_users,
             volumes=[item for item in bound if isinstance(item, Volume)],
             table_bytes=sum(int(item.memory_usage().sum()) for item in bound if isinstance(item, pd.DataFrame)),
-            token=lambda: digest((self.text, self.notes)),
         )
         return self.operator.declare(grid, **options), context
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from typing import Any
 
 import xarray as xr
 
 from volproc.engine.calls import Call
+from volproc.engine.fingerprints import digest
 from volproc.engine.opening import note_inputs
 from volproc.engine.passes.interface import Context, Pass, run_passes
 from volproc.engine.stages import StepText
@@ -29,7 +31,9 @@ def apply(call: Call, data: xr.DataArray | xr.Dataset) -> Any:
         return item.lazy(given, context)
 
     with call.naming_errors():
-        job = Context(StepText("", ()), stage_name=lambda: str(next(numbers)))
+        # A user's kernel may draw random numbers, so two calls of it must stay two sets of tasks.
+        token = None if call.operator.is_users else functools.cache(lambda: digest((entry, digest(dataset))))
+        job = Context(StepText("", ()), token=token, stage_name=lambda: str(next(numbers)))
         declared, context = call.declared(Grid.of(dataset), {}, job)
         result, table = run_passes(declared, dataset, lazy, Grid.of, context)
         if table is not None:

@@ -107,6 +107,8 @@ class Options:
 
 def value_text(value: Any) -> str:
     """A value as a flow step would give it."""
+    if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biuf":
+        value = value.tolist()
     if value is None or isinstance(value, bool):
         return json.dumps(value)
     if isinstance(value, float):

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Collection, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import dask
 import numpy as np
@@ -63,8 +66,20 @@ class DatasetSource:
     def read(self, window: Window, names: Collection[str]) -> Arrays:
         parts = [self.dataset.variables[name][self.grid.region(name, window)].data for name in names]
         if not self.is_in_memory(names):
-            parts = list(dask.compute(*parts, scheduler="synchronous"))
+            parts = _computed(parts)
         return {name: np.asarray(part) for name, part in zip(names, parts, strict=True)}
+
+
+def _computed(arrays: list[Any]) -> list[Any]:
+    if "distributed" in sys.modules:
+        from distributed import futures_of, get_client, worker_client
+        from distributed.worker import thread_state
+
+        # Data that was persisted on a cluster can be fetched only through it.
+        if futures_of(arrays):
+            with worker_client() if hasattr(thread_state, "key") else nullcontext(get_client()) as client:
+                return list(dask.compute(*arrays, scheduler=client))
+    return list(dask.compute(*arrays, scheduler="synchronous"))
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,7 +18,7 @@ from volproc.io.locations import Location
 from volproc.io.source import Source
 from volproc.io.store.claim import claimed, difference, earlier_job
 from volproc.io.store.layout import TABLES, UNFINISHED
-from volproc.io.store.records import Job, Ledger
+from volproc.io.store.records import Job, Ledger, Record
 from volproc.io.tables import csv_bytes
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Grid
@@ -35,7 +35,7 @@ class Flow:
     task_memory: int
     wants_table: bool | None
     """Whether the output is a table. None takes what the flow gives."""
-    check: Any = None
+    check: Callable[[Grid], None] | None = None
     """Refuses a final grid that the output cannot hold."""
     result: Stored[Any] | None = None
 
@@ -47,7 +47,7 @@ class Flow:
         task_memory: int,
         resumed: Location | None = None,
         wants_table: bool | None = None,
-        check: Any = None,
+        check: Callable[[Grid], None] | None = None,
     ) -> Flow:
         """It reads tables and coordinates, and no samples."""
         notes = []
@@ -75,7 +75,7 @@ class Flow:
         is_store = self.result is not None and self.planner.table is None
         return self.result.stage if self.result and is_store else None
 
-    def _advance(self, run: Any) -> None:
+    def _advance(self, run: Callable[[Stored[Any]], Any] | None) -> None:
         planner = self.planner
         planner.advance(run)
         if planner.unplanned or self.result:
@@ -92,7 +92,8 @@ class Flow:
         self.result = planner.table or planner.data.written(planner.context).inputs[DATA]
         if stage := self._store_stage:
             assert isinstance(stage.work, StoreWork)
-            self.check and self.check(self.grid)
+            if self.check:
+                self.check(self.grid)
             stage.work.store(Location.of(".")).documents  # noqa: B018  (refuses what cannot be stored)
 
     def _wanted(self) -> list[Stored[Any]]:
@@ -120,7 +121,7 @@ class Flow:
     def _recorded(self) -> Job:
         return replace(self.job, variables=list(self.grid.fields))
 
-    def _complete(self, ledger: Ledger, intact: dict[str, Any]) -> dict[str, Any]:
+    def _complete(self, ledger: Ledger, intact: dict[str, Record]) -> dict[str, Record]:
         runner = Runner(ledger.home, self.job, self.task_memory, self._wanted)
         self._advance(runner.open)
         ledger.open(self._recorded())

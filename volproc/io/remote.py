@@ -1,4 +1,4 @@
-"""Storage over a network: trying again, and telling of a failure without telling a secret."""
+"""Storage over a network: retries, and error messages that hold no credentials."""
 
 import errno
 import functools

@@ -15,7 +15,7 @@ from dask.utils import parse_bytes
 
 from volproc._version import __version__
 from volproc.jobs import progress
-from volproc.jobs.cluster_tasks import patience
+from volproc.jobs.cluster_tasks import wait_for_workers
 from volproc.jobs.tasks import current_client, thread_count
 from volproc.model.errors import JobInterrupted, VolprocError
 
@@ -75,7 +75,7 @@ class Resources:
             stack.callback(progress.shown.reset, progress.shown.set(self.progress))
             address = self.scheduler or (None if current_client() else os.getenv("DASK_SCHEDULER_ADDRESS"))
             if self.workers or address:
-                stack.callback(patience.reset, patience.set(self.wait or _WORKER_SECONDS))
+                stack.callback(wait_for_workers.reset, wait_for_workers.set(self.wait or _WORKER_SECONDS))
             if self.workers:
                 stack.enter_context(_local_cluster(self.workers))
             elif address:

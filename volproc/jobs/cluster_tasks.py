@@ -19,7 +19,7 @@ from volproc.model.errors import JobInterrupted, VolprocError
 if TYPE_CHECKING:
     from distributed import Client
 
-patience: ContextVar[float | None] = ContextVar("volproc_patience", default=None)
+wait_for_workers: ContextVar[float | None] = ContextVar("volproc_wait", default=None)
 """The seconds that a job waits on a cluster with no workers. On a user's own client, it waits as Dask does."""
 
 _POLL_SECONDS = 0.005
@@ -123,7 +123,7 @@ class _Watch:
     def _require_workers(self) -> None:
         if (now := time.monotonic()) - self._checked > 1:
             self._checked, self._had_workers = now, now if self._client.nthreads() else self._had_workers
-            if (limit := patience.get()) is not None and now - self._had_workers > limit:
+            if (limit := wait_for_workers.get()) is not None and now - self._had_workers > limit:
                 raise JobInterrupted(
                     f"The cluster has had no workers for {limit:g} s. Start some, and run the job with --resume."
                 )

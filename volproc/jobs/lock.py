@@ -15,7 +15,7 @@ from volproc.io.remote import retried
 from volproc.model.errors import JobInterrupted, StorageDown, VolprocError
 
 # A lease is renewed this often, in seconds, and has lapsed once this many renewals are missed.
-_BEAT, _MISSED = 3.0, 5
+_RENEWAL_SECONDS, _MISSED_RENEWALS = 3.0, 5
 
 
 @contextmanager
@@ -25,7 +25,7 @@ def locked(output: Location) -> Iterator[None]:
         yield
 
 
-def _taken(output: Location) -> JobInterrupted:
+def _locked_error(output: Location) -> JobInterrupted:
     return JobInterrupted(f"Another job is writing {output}. Wait for it, stop it, or choose another output.")
 
 
@@ -36,8 +36,8 @@ def _file_lock(file: Location, output: Location) -> Iterator[None]:
 
     os.makedirs(os.path.dirname(file.path), exist_ok=True)
     # A mounted folder may be the only place that can be written, and is then its own lock.
-    is_beside = os.access(os.path.dirname(file.path), os.W_OK) or not output.is_folder()
-    path, flags = (file.path, os.O_WRONLY | os.O_CREAT) if is_beside else (output.path, os.O_RDONLY)
+    can_write_parent = os.access(os.path.dirname(file.path), os.W_OK) or not output.is_folder()
+    path, flags = (file.path, os.O_WRONLY | os.O_CREAT) if can_write_parent else (output.path, os.O_RDONLY)
     with ExitStack() as stack:
         stack.callback(os.close, held := os.open(path, flags, 0o666))
         try:
@@ -45,11 +45,11 @@ def _file_lock(file: Location, output: Location) -> Iterator[None]:
             # The job before may have removed the file between our opening it and locking it.
             is_ours = os.path.samestat(os.fstat(held), os.stat(path))
         except (BlockingIOError, FileNotFoundError):
-            raise _taken(output) from None
+            raise _locked_error(output) from None
         except OSError:
             is_ours = None  # some cluster file systems have no locks
         if is_ours is False:
-            raise _taken(output)
+            raise _locked_error(output)
         try:
             with _lease(file.with_suffix("-lease"), output) if is_ours is None else nullcontext():
                 yield
@@ -65,21 +65,21 @@ def _lease(file: Location, output: Location) -> Iterator[None]:
     if (seen := _holder(file)) is not None:
         host, process, *_ = [*seen.split(), "", ""]
         is_dead = host == socket.gethostname() and process.isdigit() and not psutil.pid_exists(int(process))
-        deadline = time.monotonic() + _BEAT * _MISSED * (not is_dead)
+        deadline = time.monotonic() + _RENEWAL_SECONDS * _MISSED_RENEWALS * (not is_dead)
         while time.monotonic() < deadline and (now := _holder(file)) is not None:
             if now != seen:
-                raise _taken(output)
-            time.sleep(_BEAT / 6)
+                raise _locked_error(output)
+            time.sleep(_RENEWAL_SECONDS / 6)
         file.remove()
     try:
         _create(file, name)
     except FileExistsError:
         if _holder(file) != name:  # a request that was sent again finds its own file
-            raise _taken(output) from None
+            raise _locked_error(output) from None
     stop = threading.Event()
 
     def renew() -> None:
-        while not stop.wait(_BEAT):
+        while not stop.wait(_RENEWAL_SECONDS):
             with suppress(VolprocError, OSError):
                 file.write([f"{name} {time.time()}".encode()])
 

@@ -46,7 +46,7 @@ class Context:
     volumes: Sequence[Volume] = ()
     table_bytes: int = 0
     token: Callable[[], str] | None = None
-    """Differs between steps that may compute different things."""
+    """On xarray, a digest of the step and its data. With one, the same call gives the same Dask names."""
     budget: float = float("inf")
     """The bytes that a task may use."""
     stage_name: Callable[[], str] = str
@@ -77,7 +77,19 @@ def run_passes(
     if isinstance(last, pd.DataFrame):
         return data, Stored.now(last)
     data, found = (data, None) if last is None and count else apply(_checked(last), data)
-    return data, found and found.then(as_table)
+    return data, found and _solved_once(found.then(as_table))
+
+
+def _solved_once(table: Stored[TableParts]) -> Stored[TableParts]:
+    """So the table that is saved is the one that was used. One that comes in parts is read again each time."""
+    kept: list[pd.DataFrame] = []
+
+    def opened(folder: Any) -> TableParts:
+        found = kept[0] if kept else table.open(folder)
+        kept[:] = [found] if isinstance(found, pd.DataFrame) else []
+        return found
+
+    return Stored(table.stage, opened)
 
 
 def _as_generator(declared: Any) -> Passes:

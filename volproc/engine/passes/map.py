@@ -130,9 +130,7 @@ def _lazy_outputs(
     others = {key: reader for key, reader in inputs.items() if key not in aligned}
     variables = {name: dataset.variables[name] for name in step.reads} | aligned
     edges = _edges(dataset, fused, leading)
-    token = context.token and tokenize(
-        context.token(), step.before, list(step.outputs), context.is_users and step.kernel
-    )
+    token = tokenize(context.token(), step.before, list(step.outputs)) if context.token else None
     tiles = map_tiles(partial(fused.compute, inputs=others), variables, fused, edges, step.name, token)
     outputs = {}
     for name, item in step.outputs.items():

@@ -12,8 +12,8 @@ from volproc.io.store.layout import RECORDS, ROOT, TABLES, UNFINISHED, VERSION_A
 from volproc.io.store.records import Job, Ledger
 from volproc.model.errors import VolprocError
 
-# What file browsers leave in any folder that they show.
-_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
+# File browsers leave these in any folder that they show.
+_BROWSER_FILES = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
 
 def check_output(location: Location, overwrite: bool, resume: bool = False) -> None:
@@ -22,11 +22,11 @@ def check_output(location: Location, overwrite: bool, resume: bool = False) -> N
         return
     if not location.is_folder():
         raise VolprocError(f"{location} is a file, not a store, so it is left alone. Choose another path.")
-    found = set(location.children()) - _LITTER
+    found = set(location.children()) - _BROWSER_FILES
     if not found:
         return
-    members = _members(location, found)
-    if members is None:
+    own_names = _own_names(location, found)
+    if own_names is None:
         raise VolprocError(
             f"{location} is a folder that is not a volproc store, so it is left alone. Choose another path."
         )
@@ -35,15 +35,15 @@ def check_output(location: Location, overwrite: bool, resume: bool = False) -> N
         state = "holds an unfinished job" if UNFINISHED in found else "already exists"
         other = ", or --resume to finish it" if UNFINISHED in found and job and job.input else ""
         raise VolprocError(f"{location} {state}. Pass --overwrite (overwrite=True) to replace it{other}.")
-    strangers = sorted(name for name in found - members if not name.endswith(".partial"))
-    if strangers and overwrite:
+    foreign_files = sorted(name for name in found - own_names if not name.endswith(".partial"))
+    if foreign_files and overwrite:
         raise VolprocError(
-            f"{location} also holds {', '.join(strangers[:5])}, which volproc did not write. "
+            f"{location} also holds {', '.join(foreign_files[:5])}, which volproc did not write. "
             "Move that away, or choose another path."
         )
 
 
-def _members(location: Location, found: set[str]) -> set[str] | None:
+def _own_names(location: Location, found: set[str]) -> set[str] | None:
     """The names that volproc wrote in this folder, or None if it is not ours."""
     own = {ROOT, UNFINISHED, RECORDS, TABLES}
     if RECORDS in found and (job := Ledger(location).job()):
@@ -91,7 +91,7 @@ def claimed(output: Location, job: Job, overwrite: bool, resume: bool) -> Iterat
     The caller holds the output's lock. On a disk, a store that is replaced stays whole until the new one is.
     """
     check_output(output, overwrite, resume)
-    beside, earlier = _replacement(output), earlier_job(output) if resume else None
+    replacement, earlier = _replacement(output), earlier_job(output) if resume else None
     reason = earlier and difference(earlier[1], job)
     if resume and not earlier and output.exists() and ROOT in output.children():
         reason = "it has no record of the job that made it"
@@ -102,26 +102,26 @@ def claimed(output: Location, job: Job, overwrite: bool, resume: bool) -> Iterat
         Ledger(folder).sweep()
     else:
         if output.is_local:
-            beside.remove()
-        folder = beside / "new" if output.is_local and (output / ROOT).exists() else output
+            replacement.remove()
+        folder = replacement / "new" if output.is_local and (output / ROOT).exists() else output
         empty(folder)
         Ledger(folder).open(job)
     try:
         yield folder
     except BaseException:
         if folder is not output and job.input is None:  # nothing could go on from it
-            beside.remove()
+            replacement.remove()
         raise
     if folder is not output:
-        (beside / "old").remove()
+        (replacement / "old").remove()
         if output.exists():
-            os.rename(output.identity, (beside / "old").path)
+            os.rename(output.identity, (replacement / "old").path)
         os.rename(folder.path, output.identity)
-        beside.remove()
+        replacement.remove()
 
 
 def empty(folder: Location) -> None:
-    """The marker goes in first and the records out last, so what is half deleted is unfinished and still ours."""
+    """Marks it unfinished first and deletes the records last, so a half-deleted folder is still known as ours."""
     if folder.exists():
         (folder / UNFINISHED).write([b""])
         for name in sorted(set(folder.children()) - {UNFINISHED}, key=lambda name: (name != ROOT, name == RECORDS)):

@@ -11,7 +11,7 @@ import zarr
 
 from volproc.io.locations import Location
 from volproc.io.remote import retried
-from volproc.io.store import neighbours
+from volproc.io.store import foreign
 from volproc.io.store.layout import FORMAT_VERSION, ROOT, UNFINISHED, VERSION_ATTR
 from volproc.io.store.records import unfinished
 from volproc.io.store.shards import ShardedArray
@@ -25,7 +25,7 @@ class StoreSource:
     token: str
     grid: Grid
     chunks: Mapping[str, int]
-    readers: Mapping[str, neighbours.Reader]
+    readers: Mapping[str, foreign.Reader]
     written_by: str
 
     @property
@@ -49,7 +49,7 @@ def open_store(location: Location, domain: str | None = None) -> StoreSource:
     try:
         group = zarr.open_group(_zarr_store(location), mode="r", use_consolidated=False)
         is_ours = VERSION_ATTR in group.attrs
-        contents = _ours(group, location) if is_ours else neighbours.open_foreign(group, location, domain)
+        contents = _ours(group, location) if is_ours else foreign.open_foreign(group, location, domain)
     except VolprocError:
         raise
     except (ValueError, TypeError, KeyError) as error:
@@ -65,17 +65,17 @@ def open_store(location: Location, domain: str | None = None) -> StoreSource:
     return StoreSource(location, f"{root.stamp()} {domain}", grid, chunks, contents.readers, contents.written_by)
 
 
-def _ours(group: Any, location: Location) -> neighbours.Contents:
+def _ours(group: Any, location: Location) -> foreign.Contents:
     version = group.attrs[VERSION_ATTR]
     if not isinstance(version, int) or version > FORMAT_VERSION:
         raise VolprocError(
             f"{location} has store format {version}, and this volproc reads up to {FORMAT_VERSION}. Upgrade volproc."
         )
-    dataset = neighbours.open_with_xarray(group.store)
+    dataset = foreign.open_with_xarray(group.store)
     del dataset.attrs[VERSION_ATTR]
     arrays = zarr.open_group(group.store, mode="r").arrays()
     sharded = {name: found for name, array in arrays if (found := _as_sharded(location / name, array))}
-    contents = neighbours.contents_of(dataset, f"volproc, format {version}", tuple(sharded))
+    contents = foreign.contents_of(dataset, f"volproc, format {version}", tuple(sharded))
     return replace(contents, readers={**contents.readers, **{name: array.read for name, array in sharded.items()}})
 
 

@@ -26,7 +26,7 @@ def half_window(grid: Grid, window: float) -> int:
 
 
 def require_frequency(grid: Grid, what: str, frequency: float) -> None:
-    """A trace must hold one period of it, and two samples must fit in that."""
+    """It must lie between one cycle in the trace's length and Nyquist."""
     top, unit = nyquist(grid), frequency_unit(grid)
     lowest = min(2 * top / grid.sizes[grid.vertical], 0.8 * top)
     if not lowest <= frequency < top:

@@ -23,7 +23,7 @@ _WORTH_SKIPPING = 0.75
 def shot_samples(grid: Grid, tile: Tile) -> np.ndarray:
     """For each trace, the sample at which the source fired. It is negative where recording began later."""
     start = np.full(tile.live.shape, grid.times[0])
-    # Where traces start at different times, the axis is true of the first, and `delay` of each.
+    # Where traces start at different times, the axis is the first trace's, and `delay` holds each one's own start.
     if "delay" in grid.fields and "axis_delay" in grid.fields["delay"].attrs:
         start += np.nan_to_num(tile.per_trace("delay") - grid.fields["delay"].attrs["axis_delay"])
     return -start / grid.interval

@@ -28,7 +28,7 @@ Velocity = Annotated[
     "The RMS velocity in m/s: a number, picks such as [[0,1500],[2000,2800]] (ms, m/s), a table of picks or a volume.",
 ]
 
-# No rock is as slow as the first or as fast as the second, and every velocity in km/s is below the first.
+# In m/s. Every rock lies between these, and every velocity in km/s is below the first.
 _SLOWEST, _FASTEST = 20.0, 1e6
 # Any valid velocity would do where there is no trace to move.
 _UNDER_ABSENT_TRACES = 1500.0

@@ -47,7 +47,7 @@ def depth_migration(
     *,
     depths: Annotated[
         tuple[PositiveFloat, PositiveFloat] | None,
-        "The image's last depth and its step, in m. It is needed where the velocity is no model.",
+        "The image's last depth and its step, in m. It is needed unless the velocity is gridded.",
     ] = None,
     aperture: Aperture = None,
     max_dip: MaxDip = 70.0,
