@@ -312,10 +312,12 @@ def test_arrays_and_tables_in_a_summary_keep_their_types(tmp_path):
     for found, expected in zip(round_trip(arrays, tmp_path), arrays, strict=True):
         np.testing.assert_array_equal(found, expected, strict=True)
     table = pd.DataFrame({"shot": [1, 1], "line": ["a", "b"], "time": [0.5, np.nan]}).set_index(["shot", "line"])
+    table = table.assign(fold=pd.array([3, None], "Int64"), kind=pd.Categorical(["p", "s"]), note=["a", "b"])
     pd.testing.assert_frame_equal(round_trip(table, tmp_path), table)
     pd.testing.assert_series_equal(round_trip(table.time, tmp_path), table.time)
-    with pytest.raises(vp.VolprocError, match="holds a function"):
-        packed({"code": round_trip})
+    for unfit in (round_trip, np.ma.masked_less([1, 2], 2)):
+        with pytest.raises(vp.VolprocError, match=f"holds a {type(unfit).__name__}"):
+            packed({"found": unfit})
 
 
 def test_lazy_results_that_differ_only_in_what_a_reduce_found_stay_apart():
@@ -335,3 +337,61 @@ def test_two_calls_of_a_users_random_kernel_are_independent():
 
     data = volume("line").amplitude.chunk(cdp=60)
     assert 1.3 < (noise(data) - noise(data)).std() < 1.5
+
+
+def test_a_kernel_sees_the_values_that_stood_when_it_was_yielded(tmp_path):
+    @vp.operator()
+    def iterated(grid):
+        added = np.zeros(1, "f4")
+        for _ in range(3):
+            peak = yield vp.Reduce(summarise=lambda tile: tile.samples.max(), combine=max)
+            added += 1
+            yield vp.Step(kernel=lambda tile: tile.samples / peak + added)  # noqa: B023
+
+    data = expected = volume("line")
+    for added in (1, 2, 3):
+        expected = expected / expected.amplitude.max().item() + added
+    for result in (iterated(data), iterated(data.chunk(cdp=50)), *in_every_way(data, "iterated", tmp_path)):
+        assert_close(result, expected)
+
+
+def test_rows_keep_their_columns_whatever_each_tile_finds(tmp_path, small_tiles):
+    @vp.operator()
+    def late_shots(grid, stray: bool = False):
+        def summarise(tile):
+            rows = [{"shot": shot, "half": shot / 2} for shot in tile["shot"] if shot > 120]
+            table = pd.DataFrame(rows).assign(**({"stray": 1} if stray and 127 in tile["shot"] else {}))
+            return table[table.columns[::-1]] if 127 in tile["shot"] or not rows else table.set_index("shot")
+
+        return vp.Reduce(summarise=summarise, footprint={"channel": vp.WHOLE})
+
+    data, expected = volume("spread"), pd.DataFrame({"shot": [121, 123, 125, 127], "half": [60.5, 61.5, 62.5, 63.5]})
+    vp.run(data, tmp_path / "out.csv", "late_shots")
+    for table in (late_shots(data), pd.read_csv(tmp_path / "out.csv")):
+        pd.testing.assert_frame_equal(table, expected)
+    with pytest.raises(vp.VolprocError, match="and another's stray"):
+        late_shots(data, stray=True)
+
+
+def test_a_reduce_that_is_yielded_last_is_pointed_out():
+    @vp.operator()
+    def forgetful(grid):
+        yield vp.Reduce(summarise=lambda tile: pd.DataFrame({"peak": [tile.samples.max()]}))
+
+    with pytest.raises(vp.VolprocError, match="for a table, return"):
+        forgetful(volume("line"))
+
+
+def test_an_operators_constants_count_for_a_resume_and_its_state_does_not(tmp_path):
+    settings, seen = {"factor": 2.0, "is_noisy": False}, []
+
+    @vp.operator()
+    def amplified(grid):
+        return vp.Step(kernel=lambda tile: seen.append(1) or settings["factor"] * tile.samples)
+
+    vp.run(volume("line"), tmp_path / "out.zarr", "amplified")
+    settings["is_noisy"] = True
+    vp.run(volume("line"), tmp_path / "out.zarr", "amplified", resume=True)
+    settings["factor"] = 3.0
+    with pytest.raises(vp.VolprocError, match="an operator's code"):
+        vp.run(volume("line"), tmp_path / "out.zarr", "amplified", resume=True)

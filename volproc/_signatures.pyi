@@ -98,8 +98,9 @@ def set_header(data: _Data, /, field: int | str | _Many[Any], expression: str | 
 
     The field and its coordinate change together, so later steps and an export see the new value, and `sort` bins
     by CDP or line numbers that were set here. Coordinates are in m, and other fields are unscaled, as
-    `volproc.header` gives them. A field of whole numbers is rounded. A new coordinate scalar moves the positions.
-    The labels of a dimension can be computed only from themselves.
+    `volproc.header` gives them. A field of whole numbers is rounded, halves upwards. A new coordinate scalar
+    moves the positions, and a position that the scalar cannot hold changes it to centimetres. `live` kills or revives
+    traces. The labels of a dimension can be computed only from themselves.
 
     Options
       field (required)

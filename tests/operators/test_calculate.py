@@ -54,6 +54,7 @@ def test_the_difference_of_two_files_keeps_the_headers_of_the_first(cli):
         ("2 * a", {"a": 1}, "`a` is the input itself"),
         ("a * b", {"b": volume("line")}, "runs along `cdp`"),
         ("a * b", {"b": volume("shots").assign_coords(time=np.arange(419.0))}, "lacks .* along `time`"),
+        ("a * time", {"time": 1}, "`time` its axis"),
         ("a +", {}, "cannot be read"),
         ("a ^ 2", {}, r"\*\* for a power"),
         ("a > 0 & a < 1", {}, "cannot hold '0 & a'"),
@@ -83,3 +84,35 @@ def test_any_text_gives_numbers_or_our_own_error(parts):
     except vp.VolprocError:
         return
     assert expression.evaluate(dict.fromkeys(expression.names, np.arange(3))).dtype.kind == "f"
+
+
+def test_gathers_are_combined_only_if_their_traces_correspond(tmp_path):
+    shots = volume("spread")
+    whole, part = vp.sort(shots), vp.sort(shots.isel(shot=slice(3, None), channel=slice(None)))
+    part = part.assign_coords(cdp=part.cdp + 12)
+    assert not vp.calculate(whole.chunk(cdp=9), "a - b", b=whole).amplitude.fillna(0).any()
+    renumbered = vp.sort(shots.assign_coords(channel=1 + np.arange(19)).isel(channel=slice(2, None)), "shot")
+    for a, b in ((part, whole), (renumbered, shots.assign_coords(channel=1 + np.arange(19)))):
+        for attempt in (
+            lambda a=a, b=b: vp.calculate(a.chunk(), "a - b", b=b).compute(),
+            lambda a=a, b=b: vp.run(
+                a, tmp_path / "o.zarr", [{"calculate": {"expression": "a-b", "b": b}}], overwrite=True
+            ),
+        ):
+            with pytest.raises(vp.VolprocError, match="hold different traces"):
+                attempt()
+    monitor = shots.assign_coords(offset=shots.offset + 4)
+    assert not vp.calculate(shots, "a - b", b=monitor).amplitude.any()
+
+
+def test_one_gather_meets_its_own_in_a_whole_survey():
+    shots = volume("shots")
+    assert not vp.calculate(shots.sel(shot=103), "a - b", b=shots).amplitude.any()
+    with pytest.raises(vp.VolprocError, match="lacks 1 of the data's 1 labels along `shot`"):
+        vp.calculate(shots.sel(shot=103), "a - b", b=shots.sel(shot=[101]))
+
+
+def test_a_horizon_in_seconds_is_converted():
+    data = volume("line").amplitude
+    horizon = xr.DataArray(np.linspace(0.101, 0.9, 203), {"cdp": data.cdp}, attrs={"units": "s"})
+    np.testing.assert_array_equal(vp.calculate(data, "a * (time > h)", h=horizon), data * (data.time > 1000 * horizon))

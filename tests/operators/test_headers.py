@@ -81,6 +81,7 @@ EDITS = [
     "set_header field=shot expression='shot + 100'",
     "set_header field=TraceNumber expression='2 * TraceNumber'",
     "set_header field=TraceIdentificationCode expression='1 + (SourceDepth == 8)'",
+    "set_header field=live expression='live and SourceDepth != 9'",
     "select time=[8,80,2]",
 ]
 CHECKED = [*FIELDS, "GroupY", "CDP", "DelayRecordingTime", "TRACE_SAMPLE_COUNT", "TRACE_SAMPLE_INTERVAL"]
@@ -116,8 +117,8 @@ def test_the_header_follows_coordinates_that_were_changed(shots):
 def test_a_written_value_is_the_one_that_was_asked_for(shots):
     moved = vp.set_header(shots, "SourceGroupScalar", 1)
     np.testing.assert_array_equal(moved.source_x.values.flat[1:], FIELDS["SourceX"])
-    deep = vp.set_header(shots, "SourceDepth", "SourceDepth * 1.6 + offset")
-    expected = np.rint(1.6 * FIELDS["SourceDepth"] + FIELDS["offset"])
+    deep = vp.set_header(shots, "SourceDepth", "SourceDepth * 1.5 + offset")
+    expected = np.floor(1.5 * FIELDS["SourceDepth"] + FIELDS["offset"] + 0.5)
     np.testing.assert_array_equal(vp.header(deep, "SourceDepth").values.flat[1:], expected)
     np.testing.assert_array_equal(deep.amplitude, shots.amplitude)
 
@@ -130,6 +131,24 @@ def test_sort_follows_a_header_that_the_same_flow_has_written(shots, tmp_path, f
     expected = pd.Series(np.arange(1, 24)[is_live]).groupby((523 + 2 * SHOT + CHANNEL)[is_live]).mean()
     np.testing.assert_array_equal(stack.cdp, expected.index)
     np.testing.assert_allclose(stack.amplitude[:, 0], expected, rtol=1e-6)
+
+
+def test_a_new_position_leaves_the_other_fields_as_they_were(shots):
+    moved = vp.set_header(shots, "source_x", "source_x + 1.5")
+    for name, change in {"SourceX": 15, "GroupX": 0, "SourceGroupScalar": 0}.items():
+        np.testing.assert_array_equal(vp.header(moved, name).values.flat[1:], FIELDS[name] + change)
+
+
+def test_sort_says_when_it_passes_over_the_numbers_in_a_file(shots, tmp_path):
+    vp.export(vp.set_header(shots, "cdp", "channel"), tmp_path / "odd.sgy")
+    odd = vp.open(tmp_path / "odd.sgy", geometry="shots")
+    with pytest.warns(vp.VolprocWarning, match="the bins come from the midpoints"):
+        assert vp.sort(odd).sizes["cdp"] == 17
+    assert vp.sort(vp.set_header(odd, "cdp", "cdp")).sizes["cdp"] == 6
+
+
+def test_attributes_have_a_table_of_headers_too(shots):
+    assert len(vp.headers(shots.rename(amplitude="a").assign(b=shots.amplitude), "SourceDepth")) == 23
 
 
 def test_data_with_no_headers_is_given_some(tmp_path):

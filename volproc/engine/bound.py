@@ -107,6 +107,7 @@ class BoundStep:
     def reads(self) -> list[str]:
         """The bulk variables that the kernel may ask for."""
         wanted = {*self.inputs, *self.effects.needs, *["live"] * bool(self.inputs)} if self.outputs else set()
+        wanted |= {"offset", "live"} if any(volume.offsets for volume in self.volumes) else set()
         return [name for name in self.before.bulk if name in wanted]
 
     @cached_property

@@ -116,7 +116,7 @@ class Call:
         context = replace(
             context,
             is_users=self.operator.is_users,
-            volumes=[item for item in bound if isinstance(item, Volume)],
+            volumes=[own for item in bound if isinstance(item, Volume) for own in (item, item.offsets) if own],
             table_bytes=sum(int(item.memory_usage().sum()) for item in bound if isinstance(item, pd.DataFrame)),
         )
         return self.operator.declare(grid, **options), context

@@ -33,7 +33,7 @@ def packed(value: Any) -> list[bytes]:
             return [kind.__name__, *map(described, item)]
         if kind in _MAPPINGS.values():
             return [kind.__name__, *map(described, item.items())]
-        if isinstance(item, np.ndarray | np.generic) and item.dtype.kind in "biufcmMSU":
+        if (kind is np.ndarray or isinstance(item, np.generic)) and item.dtype.kind in "biufcmMSU":
             start = size
             buffers.extend([item.tobytes(), bytes(-item.nbytes % _ALIGNMENT)])
             size += item.nbytes + len(buffers[-1])
@@ -41,9 +41,9 @@ def packed(value: Any) -> list[bytes]:
         if kind is np.ndarray and item.dtype == object and item.ndim == 1:
             return ["objects", *map(described, item)]
         if kind is pd.Series:
-            return ["series", *map(described, (item.name, item.to_numpy(), *_index_parts(item.index)))]
+            return ["series", *map(described, (item.name, _column_parts(item), *_index_parts(item.index)))]
         if kind is pd.DataFrame:
-            columns = {name: column.to_numpy() for name, column in item.items()}
+            columns = {name: _column_parts(column) for name, column in item.items()}
             return ["frame", *map(described, (columns, *_index_parts(item.index)))]
         raise VolprocError(
             f"A summary holds a {kind.__name__}, which cannot be saved for --resume. Build it from numbers, text, "
@@ -75,12 +75,23 @@ def unpacked(file: Location, mapped: bool = True) -> Any:
         if kind in _MAPPINGS:
             return _MAPPINGS[kind](dict(parts))
         if kind == "series":
-            return pd.Series(parts[1], _index(*parts[2:]), name=parts[0])
+            return pd.Series(_column(*parts[1]), _index(*parts[2:]), name=parts[0])
         if kind == "frame":
-            return pd.DataFrame(parts[0], _index(*parts[1:]))
+            return pd.DataFrame({name: _column(*own) for name, own in parts[0].items()}, _index(*parts[1:]))
         return complex(*parts) if kind == "complex" else np.array(parts, object)
 
     return restored(json.loads(raw[8:first].tobytes()))
+
+
+def _column_parts(column: pd.Series) -> tuple[np.ndarray, str | None]:
+    """The values, and the name of a type that only pandas has."""
+    if isinstance(column.dtype, np.dtype):
+        return column.to_numpy(), None
+    return column.to_numpy(object, na_value=None), str(column.dtype)
+
+
+def _column(values: np.ndarray, dtype: str | None) -> Any:
+    return values if dtype is None else pd.array(values.tolist(), dtype)
 
 
 def _index_parts(index: pd.Index) -> tuple[list[Any], list[np.ndarray]]:

@@ -61,7 +61,9 @@ class Tile:
     def _second_volume(self, volume: Volume) -> np.ndarray:
         values = self._arrays.get(volume.key)
         values = self.read(volume, self._window) if values is None else values
-        return values[tuple(slice(None) if dim in volume.dims else None for dim in self._grid.dims)]
+        values = values[tuple(slice(None) if dim in volume.dims else None for dim in self._grid.dims)]
+        volume.check_against(Tile(self._grid, self._window, self._arrays, self._inputs), self._grid, values)
+        return values
 
     def read(self, volume: Volume, window: Window) -> np.ndarray:
         """Any part of a second volume, by its own indices."""

@@ -60,6 +60,11 @@ def read_any_table(location: Location) -> pd.DataFrame:
     ]
     columns = [(heading if heading in numeric else "", 1.0) for heading in headings]
     numbers = _values(location, rows, columns, (), fills_down=False)
+    # Shot and line numbers stay whole, as they are in the data.
+    for heading in [
+        heading for heading in numeric if all(re.fullmatch(r"[-+]?\d{1,15}", cell) for cell in texts[heading])
+    ]:
+        numbers[heading] = numbers[heading].astype(np.int64)
     return pd.DataFrame({heading: numbers.get(heading, list(column)) for heading, column in texts.items() if heading})
 
 
@@ -135,7 +140,7 @@ def _values(
                 f"{where} has {len(cells)} values, and the table {len(columns)} columns. Mend or remove it."
             )
         for (name, factor), cell in zip(columns, cells, strict=False):
-            if name and not cell and not fills_down:
+            if name and cell.lower() in ("", "nan") and not fills_down:
                 found[name].append(np.nan)
             elif name and not cell and name not in required and found[name]:
                 found[name].append(found[name][-1])  # a location is often given only on its first row

@@ -1,7 +1,8 @@
 """Tables, which are DataFrames: what their headings mean, and their columns in our units."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -45,7 +46,7 @@ def known_column(heading: str) -> Column:
 
 def any_column(heading: str) -> Column:
     """The name is the heading itself, less a unit in brackets such as `time (s)`."""
-    stated = re.fullmatch(r"(.+?)\s*[(\[]\s*([\w/]+)\s*[)\]]", heading.strip())
+    stated = re.fullmatch(r"(.+?)\s*[(\[]\s*([\w/]+)\s*[)\]]", unicodedata.normalize("NFKC", heading).strip())
     if stated and stated[2].lower() in FACTORS:
         return stated[1], FACTORS[stated[2].lower()]
     return heading.strip(), 1.0
@@ -93,12 +94,26 @@ def as_table(found: Any) -> TableParts:
     return found
 
 
-def parts_of(table: TableParts) -> Iterable[pd.DataFrame]:
-    return [_with_index_as_columns(table)] if isinstance(table, pd.DataFrame) else table
+def parts_of(table: TableParts) -> Iterator[pd.DataFrame]:
+    """Each with the same columns in the same order. A part that found nothing may have had none."""
+    columns, empty = None, pd.DataFrame()
+    for part in map(_with_index_as_columns, [table] if isinstance(table, pd.DataFrame) else table):
+        if not len(part):
+            empty = part if len(part.columns) else empty
+            continue
+        columns = part.columns if columns is None else columns
+        if set(part.columns) != set(columns):
+            raise VolprocError(
+                f"One tile's rows have the columns {', '.join(map(str, columns))}, and another's "
+                f"{', '.join(map(str, part.columns))}. Give all the same, or join them with `combine`."
+            )
+        yield part if part.columns.equals(columns) else part[columns]
+    if columns is None:
+        yield empty
 
 
 def whole_table(table: TableParts) -> pd.DataFrame:
-    return table if isinstance(table, pd.DataFrame) else pd.concat(list(table), ignore_index=True)
+    return table if isinstance(table, pd.DataFrame) else pd.concat(parts_of(table), ignore_index=True)
 
 
 def _with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:

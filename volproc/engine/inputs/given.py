@@ -111,7 +111,11 @@ class Given:
         if self.location is None:
             return DatasetSource.of(as_dataset(self.value))
         assert self.takes.volume is not None
-        return open_volume(self.location, self.takes.volume.domain or data.vertical)
+        try:
+            return open_volume(self.location, self.takes.volume.domain or data.vertical)
+        except VolprocError as error:
+            advice = f" For `{self.option}`, give such options to `volproc ingest`, and name the store."
+            raise error.reworded(f"{error}{advice * (' --' in str(error) and not self.location.is_folder())}") from None
 
     @cached_property
     def _table(self) -> pd.DataFrame:

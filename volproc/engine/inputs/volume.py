@@ -18,12 +18,15 @@ from volproc.engine.passes.reduce import Reduce
 from volproc.engine.planned import Planned
 from volproc.engine.readers import DatasetSource, is_in_memory, read_whole
 from volproc.engine.stages import DATA, Stored
+from volproc.engine.tile import Tile
 from volproc.io.source import Reader
 from volproc.model.errors import VolprocError
 from volproc.model.grid import ABSENT, VERTICAL_UNITS, Field, Grid, Window
-from volproc.model.units import conversion
+from volproc.model.units import FACTORS, conversion
 
 _AXIS_UNITS = VERTICAL_UNITS | {"x": "m"}
+# In m. Headers round offsets to whole numbers.
+_SAME_OFFSET = 1.0
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,8 @@ class Volume:
     _factor: float
     _hides_dead_traces: bool
     _planning: tuple[Planned, Context] | None = field(repr=False)
+    offsets: Volume | None = None
+    """Of gathers. They show whether a trace meets its counterpart, since `trace` only counts places."""
 
     def __getstate__(self) -> dict[str, Any]:
         """A task gets the volume's reader with its other inputs."""
@@ -76,6 +81,11 @@ class Volume:
             raise VolprocError(f"`{option}` holds {np.dtype(item.dtype)}. Give real numbers.")
         for dim in item.dims if use.grid != "any" else ():
             is_own = use.grid == "own"
+            if not is_own and dim in grid.fields and dim in data.fields and not data.fields[dim].dims:
+                # The data is one item of this dimension, as after `sel`.
+                one = Grid({dim: 1}, {"amplitude": Field((dim,)), dim: Field.label(dim, data.held(dim)[None])})
+                indices[dim] = _matched(option, grid, dim, one, VolumeUse())[0][0]
+                continue
             if grid.sizes[dim] == 1 and (dim not in VERTICAL_UNITS if is_own else dim not in data.dims):
                 indices[dim] = 0
                 continue
@@ -93,9 +103,23 @@ class Volume:
             for dim, index in indices.items()
             if not (np.shape(index) == (grid.sizes[dim],) and (index == np.arange(grid.sizes[dim])).all())
         }
-        factor = use.units and conversion(item.attrs.get("units", grid.attrs.get("units")), use.units)
+        stated = item.attrs.get("units", grid.attrs.get("units"))
+        # A volume in the data's own units stays comparable with it.
+        is_like_data = any(data.fields[own].attrs.get("units") == stated for own in data.data_names)
+        factor = (
+            conversion(stated, use.units) if use.units else None if is_like_data else FACTORS.get(str(stated).lower())
+        )
         hides = use == VolumeUse() and "live" in grid.fields and set(grid.fields["live"].dims) <= set(item.dims)
-        return cls(key, name, own, use.grid == "aligned", grid, indices, factor or 1.0, hides, (given, context))
+        volume = cls(key, name, own, use.grid == "aligned", grid, indices, factor or 1.0, hides, (given, context))
+        has_offsets = (
+            "offset" in data.fields and "offset" in grid.fields and {*grid.fields["offset"].dims} <= {*item.dims}
+        )
+        if use != VolumeUse() or not has_offsets or not {"trace", "channel"} & labels.keys():
+            return volume
+        dims = tuple(dim for dim in grid.fields["offset"].dims if dim in labels)
+        offsets = replace(own, fields={**own.fields, "offset": Field(dims, np.float64)})
+        plain = replace(volume, key=f"{key} offset", name="offset", grid=offsets, _factor=1.0, _hides_dead_traces=False)
+        return replace(volume, offsets=plain)
 
     @classmethod
     def __get_pydantic_core_schema__(cls, *_: Any) -> Any:
@@ -133,7 +157,7 @@ class Volume:
         given, context = self._planning
         name = self.name
 
-        def summarise(tile: Any) -> np.ndarray:
+        def summarise(tile: Tile) -> np.ndarray:
             values = tile[name] * self._factor
             return np.array([extreme.reduce(values, None) for extreme in (np.fmin, np.fmax)], np.float64)
 
@@ -170,6 +194,15 @@ class Volume:
         }
         return self._finished(variables, picks).values
 
+    def check_against(self, tile: Tile, data: Grid, values: np.ndarray) -> None:
+        """Refuses gathers whose traces are not the tile's. `values` are this volume's under the tile."""
+        if self.offsets is not None:
+            is_paired = tile.live & ~np.isnan(values[..., 0])
+            ours, theirs = (
+                np.where(is_paired, own, np.nan) for own in (tile.per_trace("offset"), tile[self.offsets][..., 0])
+            )
+            _require_same_traces(data.trace_dims[-1], ours, theirs)
+
     def lazily(self, reader: Any) -> xr.Variable:
         dataset = reader.dataset if isinstance(reader, DatasetSource) else open_lazily(reader)
         return self._finished(dataset.variables, self._indices)
@@ -178,11 +211,27 @@ class Volume:
         variable = variables[self.name].to_base_variable()
         if self._hides_dead_traces:
             variable = variable.where(variables["live"] == 1)
-        for dim, index in indices.items():
+        for dim, index in [pair for pair in indices.items() if pair[0] in variable.dims]:
             variable = variable.isel({dim: np.maximum(index, 0)})
             if np.any(index == ABSENT):
                 variable = variable.where(xr.Variable(dim, index != ABSENT))
         return (variable if self._factor == 1 else variable * self._factor).transpose(*self.dims)
+
+
+def _require_same_traces(dim: str, ours: np.ndarray, theirs: np.ndarray) -> None:
+    """From the offsets of two sets of gathers, with NaN where either has no live trace."""
+    apart = np.abs(ours - theirs)
+    differs = apart > _SAME_OFFSET
+    if dim == "channel":
+        # Channels are numbered in the field, where a repeated survey stands a little off. Only a shift shows a fault.
+        nearer = np.fmin(*(np.abs(ours - np.roll(theirs, shift, axis=-1)) for shift in (1, -1))) < apart
+        differs &= nearer & (2 * np.count_nonzero(nearer & differs) > np.isfinite(apart).sum())
+    if differs.any():
+        raise VolprocError(
+            f"The gathers of the two volumes hold different traces: one at an offset of {ours[differs][0]:.0f} m meets "
+            f"one at {theirs[differs][0]:.0f} m. Combine them before sorting or after stack, or drop the second "
+            "volume's `offset` if that is meant."
+        )
 
 
 def _in_our_units(grid: Grid) -> Grid:

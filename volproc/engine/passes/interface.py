@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeVar, runtime_checkable
 import pandas as pd
 import xarray as xr
 
+from volproc.engine.closures import as_it_stands
 from volproc.engine.stages import StepText, Stored
 from volproc.model.errors import VolprocError
 from volproc.model.grid import Grid
@@ -64,19 +65,19 @@ def run_passes(
     context: Context,
 ) -> tuple[Data, Stored[TableParts] | None]:
     """The data after an operator, and its table if it gives one. It declared a pass, a list of them, or `Passes`."""
-    passes, answer, count = _as_generator(declared), None, 0
+    passes, answer, has_result = _as_generator(declared), None, False
     while True:
         try:
             item = passes.send(answer)
         except StopIteration as end:
             last = end.value
             break
-        data, found = apply(_checked(item), data)
-        answer, count = context.open(found) if found else grid_of(data), count + 1
+        data, found = apply(as_it_stands(_checked(item)), data)
+        answer, has_result = context.open(found) if found else grid_of(data), found is None
         answer = whole_table(answer) if isinstance(answer, Iterator) else answer
     if isinstance(last, pd.DataFrame):
         return data, Stored.now(last)
-    data, found = (data, None) if last is None and count else apply(_checked(last), data)
+    data, found = (data, None) if last is None and has_result else apply(_checked(last), data)
     return data, found and _solved_once(found.then(as_table))
 
 
@@ -106,6 +107,6 @@ def _checked(item: Any) -> Pass:
     if not isinstance(item, Pass):
         raise VolprocError(
             f"The declaration gives {'nothing' if item is None else f'a {type(item).__name__}'}. "
-            "Return or yield a vp.Step or a vp.Reduce, and return a DataFrame for a table."
+            "End it with a vp.Step or, for a table, return a vp.Reduce or a DataFrame."
         )
     return item

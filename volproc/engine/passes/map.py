@@ -60,7 +60,7 @@ class Step(Effects):
         step = self.bound(data.grid, context)
         cut_cost = data.cut_cost if data.producer is None else {}
         tiling = choose_tiling(FusedSteps(data.grid, (step,)), context.budget, cut_cost)
-        joined = isinstance(data.producer, Tiling) and _joined(data.producer, tiling, context.budget, data.cut_cost)
+        joined = type(data.producer) is Tiling and _joined(data.producer, tiling, context.budget, data.cut_cost)
         data = data if joined else data.readable(context)
         # A step that needs only coordinates can be run on them while the flow is planned.
         is_previewed = not (step.inputs or step.volumes or self.footprint) and data.can_preview(step.reads)

@@ -61,6 +61,8 @@ class HeaderWriter:
     endian: str
     metres_per_unit: float
     places: Mapping[str, HeaderField]
+    keeps_scalar: bool = False
+    """Whether a coordinate scalar that holds the new positions exactly stays as it is."""
 
     def write_numbers(self, headers: np.ndarray, labels: Labels) -> None:
         """Line, CDP, shot and channel numbers, and the fold."""
@@ -99,6 +101,13 @@ class HeaderWriter:
             differs = np.abs(values - stated) > 1e-12 * np.abs(stated) + 1e-9
             changed |= differs
             wanted[self.places[name]] = np.where(differs, values, wanted.get(self.places[name], stated))
+        if self.keeps_scalar:
+            units = fields.scaled(np.ones(len(headers)), fields.COORDINATE_SCALAR.read(headers, endian))
+            stored = np.array(list(wanted.values())) / units
+            fits = changed & ((np.abs(stored - np.rint(stored)) < 1e-6) & (np.abs(stored) <= LARGEST)).all(axis=0)
+            for place, values in zip(wanted, stored, strict=True):
+                place.write(headers, endian, values, fits)
+            changed &= ~fits
         if not changed.any():
             return
         largest = np.max(np.abs(list(wanted.values())), axis=0)

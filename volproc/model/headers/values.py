@@ -28,6 +28,7 @@ class Headers:
 
     grid: Grid
     origin: Provenance
+    keeps_scalar: bool = False
 
     @classmethod
     def of(cls, grid: Grid) -> Headers | None:
@@ -39,7 +40,7 @@ class Headers:
     def writer(self) -> HeaderWriter:
         origin = self.origin
         places = label_places(self.grid, origin, origin.kind, self.size)
-        return HeaderWriter(self.grid, origin.kind, origin.endian, origin.metres_per_unit, places)
+        return HeaderWriter(self.grid, origin.kind, origin.endian, origin.metres_per_unit, places, self.keeps_scalar)
 
     @property
     def size(self) -> int:

@@ -33,9 +33,12 @@ def calculate(
     live. The input's own dead traces and gaps stay as they are, and the result has its headers.
     """
     formula, vertical = Expression.parse(expression), grid.vertical
-    for name in volumes.keys() - set(formula.names) | volumes.keys() & {"a"}:
-        advice = "`a` is the input itself. Choose another name." if name == "a" else "Use it, or leave it out."
-        raise VolprocError(f"{name} is given, and the expression has no place for it. {advice}")
+    for name in volumes.keys() & {"a", vertical}:
+        raise VolprocError(
+            f"`{name}` is taken: `a` is the input itself, and `{vertical}` its axis. Choose another name."
+        )
+    for name in volumes.keys() - set(formula.names):
+        raise VolprocError(f"{name} is given, and the expression has no place for it. Use it, or leave it out.")
     coordinates = {}
     for name in [name for name in formula.names if name not in ("a", vertical, *volumes)]:
         try:

@@ -11,7 +11,7 @@ import numpy as np
 from volproc.engine.passes.interface import Passes
 from volproc.engine.passes.reduce import Reduce
 from volproc.engine.tile import Tile
-from volproc.model.errors import VolprocError, plural
+from volproc.model.errors import VolprocError, plural, warn
 from volproc.model.grid import ABSENT, LEAST_FILL
 from volproc.operators.common.survey import Survey
 from volproc.operators.common.trace_values import TraceValue
@@ -80,6 +80,11 @@ def midpoint_bins(survey: Survey, size: float | tuple[float, float] | None, azim
     if not usable:
         overview = yield from _overview(survey, keys)
         usable = [names for names in keys if overview.numbered[names].are_bins()]
+        for names in [names for names in keys if not usable and overview.numbered[names].are_shared][:1]:
+            warn(
+                f"sort: traces with the same {' and '.join(names)} lie far apart, so the bins come from the midpoints. "
+                f"To use the numbers all the same, put 'set_header field={names[0]} expression={names[0]}' first."
+            )
     for names in usable:
         return (yield from _from_keys(survey, dict(zip(names, keys[names], strict=True)), is_regular=True))
     _require_positions(survey, "cdp")

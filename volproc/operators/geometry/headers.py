@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from volproc.engine.declaration import operator
+from volproc.engine.passes.crop import Crop
 from volproc.engine.passes.interface import Passes
 from volproc.engine.passes.reduce import Reduce
 from volproc.engine.tile import Tile
@@ -31,6 +32,8 @@ def headers(
     `volproc.header` gives them. Dead traces are listed, and empty bins are not. It reads no samples, and a job
     writes the table a part at a time.
     """
+    if len(grid.data_names) > 1:
+        grid = yield Crop({}, tuple(grid.data_names[1:]))  # attributes share their traces
     if not grid.trace_dims:
         raise VolprocError("The data is one trace, with no dimension to list. Select a range of traces.")
     asked = (yield from _in_use(grid)) if fields is None else fields if isinstance(fields, list) else [fields]

@@ -77,6 +77,11 @@ class NumberedBins:
         midpoints = np.concatenate([self.midpoints, other.midpoints[is_wanted]])[kept]
         return NumberedBins(np.minimum(self.low, other.low), np.maximum(self.high, other.high), hashes[kept], midpoints)
 
+    @property
+    def are_shared(self) -> bool:
+        """Whether every number varies, and traces share them as they would bins."""
+        return bool((self.low < self.high).all()) and len(np.unique(self.hashes)) < len(self.hashes)
+
     def are_bins(self) -> bool:
         """Whether every number varies, and the traces that share numbers lie close together."""
         if not (self.low < self.high).all() or not len(self.hashes):

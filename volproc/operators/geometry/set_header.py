@@ -13,12 +13,14 @@ from volproc.model.grid import Field, Grid
 from volproc.model.headers import fields
 from volproc.model.headers.fields import COORDINATES, KEYS, LABELS, HeaderField
 from volproc.model.headers.provenance import Provenance
+from volproc.model.headers.updating import FOLD
 from volproc.model.headers.values import AXIS_FIELDS, Headers
 from volproc.operators.common.survey import ASSIGNED
 from volproc.operators.common.trace_values import present, trace_value
 from volproc.operators.geometry.headers import FieldName
 
 _IEEE = 5
+_LENGTHS = ("offset", *COORDINATES)
 
 
 @operator(
@@ -40,18 +42,23 @@ def set_header(
 
     The field and its coordinate change together, so later steps and an export see the new value, and `sort` bins
     by CDP or line numbers that were set here. Coordinates are in m, and other fields are unscaled, as
-    `volproc.header` gives them. A field of whole numbers is rounded. A new coordinate scalar moves the positions.
-    The labels of a dimension can be computed only from themselves.
+    `volproc.header` gives them. A field of whole numbers is rounded, halves upwards. A new coordinate scalar
+    moves the positions, and a position that the scalar cannot hold changes it to centimetres. `live` kills or revives
+    traces. The labels of a dimension can be computed only from themselves.
     """
     formula = Expression.parse(expression)
-    is_label = field in tuple(LABELS)
+    is_label = field in (*LABELS, "live", "fold")
     if not is_label and Headers.of(grid) is None:
         _settable(fields.check_within(fields.parse_field(field), fields.HEADER_BYTES))
         grid = yield _blank_headers(grid)
     headers = Headers.of(grid)
     if is_label:
         # Channels that were only counted have no place yet.
-        place = {"channel": LABELS["channel"], **headers.writer.places}.get(str(field)) if headers else None
+        place = (
+            {"channel": LABELS["channel"], "live": fields.CODE, "fold": FOLD, **headers.writer.places}.get(str(field))
+            if headers
+            else None
+        )
     elif headers is None or (place := headers.place(field)) is None:
         raise VolprocError(f"An SU header has no {field}. Give a byte, or export to SEG-Y first.")
     tied = headers.labels_in(_settable(place)) if headers and place else []
@@ -94,15 +101,18 @@ def _written(
             )
         found = {}
         if label:
-            old = tile.per_trace(label) if label in grid.fields else 0 if label in KEYS else np.nan
-            found[label] = np.where(is_set, np.rint(new) if label in KEYS else new, old)
+            old = tile.per_trace(label) if label in grid.fields else np.nan if label in _LENGTHS else 0
+            found[label] = np.where(
+                is_set, new != 0 if label == "live" else new if label in _LENGTHS else _rounded(new), old
+            )
         if headers and place:
             labels = {name: tile.per_trace(name) for name in behind}
             raw = np.array(headers.current(place, tile.headers, labels), np.uint8)
             if label and label not in KEYS:
-                raw = headers.current(place, raw, labels | found)
+                raw = replace(headers, keeps_scalar=True).current(place, raw, labels | found)
             else:
-                place.write(raw, headers.origin.endian, new, is_set)
+                is_whole = label or place.type not in ("f4", "f8", "ibm")
+                place.write(raw, headers.origin.endian, _rounded(new) if is_whole else new, is_set)
             for name in set(changed) - found.keys():
                 found[name] = np.where(
                     is_set, headers.label(name, raw), labels.get(name, 0 if name in KEYS else np.nan)
@@ -121,9 +131,14 @@ def _written(
     return Step(kernel=kernel, inputs=(), outputs=outputs, needs=needs, scratch=3)
 
 
+def _rounded(values: np.ndarray) -> np.ndarray:
+    """Halves go up. Rounding them to even would make every other bin three times as full."""
+    return np.floor(values + 0.5)
+
+
 def _coordinate(grid: Grid, name: str) -> Field:
     """Without attributes such as a fitted bin grid, which may no longer hold."""
-    if name == "offset" or name in COORDINATES:
+    if name in _LENGTHS:
         units = grid.fields[name].attrs.get("units", "m") if name in grid.fields else "m"
         return Field(grid.trace_dims, np.float64, {"units": units}, is_coord=True)
     if name in KEYS:
@@ -140,7 +155,7 @@ def _relabelled(grid: Grid, dim: str, formula: Expression, headers: Headers | No
                 f"To number it from {name}, read the file as a list with geometry=traces, and `sort` afterwards."
             )
     old = grid.held(dim) if dim in grid.fields else np.arange(grid.sizes[dim])
-    new = np.rint(np.broadcast_to(formula.evaluate(dict.fromkeys(formula.names, old)), old.shape))
+    new = _rounded(np.broadcast_to(formula.evaluate(dict.fromkeys(formula.names, old)), old.shape))
     if not (np.abs(new) < 2**31).all() or len(np.unique(new)) < len(new):
         raise VolprocError(f"The labels of `{dim}` must be whole numbers that all differ. Change the expression.")
     labels = {dim: Field.label(dim, new.astype(np.int64))}

@@ -28,7 +28,7 @@ _COST_OF_CUTTING_GATHERS = 10**6
 class Shuffle(Regrouping):
     def plan(self, data: Planned, context: Context) -> tuple[Planned, None]:
         # Kernels that are still to run do so in the partition's own tasks.
-        data = (data if isinstance(data.producer, Tiling) else data.readable(context)).with_step(context.text)
+        data = (data if type(data.producer) is Tiling else data.readable(context)).with_step(context.text)
         gathers = Gathers(self, data.grid)
         work = Partition.of(gathers, data.producer, context.budget, data.cut_cost)
         stored = Stored(Stage(context.stage_name(), work, data.inputs, data.steps), work.opened)
