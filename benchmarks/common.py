@@ -18,6 +18,7 @@ from volproc.synthetic.cubes import faulted_cube
 
 WORK = Path(__file__).parent / ".work"
 VOLPROC = [sys.executable, "-m", "volproc"]
+POSITIONS = ("source_x", "source_y", "group_x", "group_y")
 FLOW = ("agc window=496", "bandpass corners=[5,10,60,80]", "coherence")
 
 
@@ -129,16 +130,16 @@ def row(cells):
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
-def land_spread(shots, first=0):
-    """The positions of a 3-D spread, by shot and channel: 10 lines of 200 receivers, which roll with the source.
+def land_position(name, shot):
+    """A coordinate of a 3-D spread, for a column of shots: 10 lines of 200 receivers, which roll with the source.
 
     Receivers are 50 m apart on lines 200 m apart. Sources are 50 m apart on lines 400 m apart that cross them.
     """
-    shot, channel = np.arange(first, first + shots)[:, None], np.arange(2000)
-    source_x, source_y = 400 * (shot // 100) + 25 + 0 * channel, 50 * (shot % 100) + 25 + 0 * channel
-    group_x, group_y = source_x - 25 + 50 * (channel % 200 - 99), 200 * (source_y // 200 + channel // 200 - 4)
-    places = {"source_x": source_x, "source_y": source_y, "group_x": group_x, "group_y": group_y}
-    return {name: values + (450_000 if name[-1] == "x" else 6_100_000) for name, values in places.items()}
+    line, receiver = np.divmod(np.arange(2000), 200)
+    if name.endswith("x"):
+        return 450_000 + 400 * (shot // 100) + (25 + 0 * line if name == "source_x" else 50 * (receiver - 99))
+    source = 50 * (shot % 100) + 25
+    return 6_100_000 + (source + 0 * line if name == "source_y" else 200 * (source // 200 + line - 4))
 
 
 def write_land_survey(path, shots, samples):
@@ -148,7 +149,8 @@ def write_land_survey(path, shots, samples):
     with path.open("wb") as file:
         file.write("".join(f"C{n:2d}".ljust(80) for n in range(1, 41)).encode("cp037") + head.tobytes())
         for first in range(0, shots, step := max(2000 // samples, 1)):
-            places = land_spread(min(step, shots - first), first)
+            numbers = np.arange(first, min(first + step, shots))[:, None]
+            places = {name: land_position(name, numbers) for name in POSITIONS}
             shot, channel = np.indices(places["source_x"].shape)
             words = np.zeros((*shot.shape, 60 + samples), ">i4")
             words[..., 2], words[..., 3] = first + shot + 1, channel + 1

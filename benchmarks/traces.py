@@ -17,7 +17,7 @@ import xarray as xr
 from distributed import Client
 
 import volproc as vp
-from benchmarks.common import fresh_folder, land_spread, table, volproc, write_land_survey
+from benchmarks.common import POSITIONS, fresh_folder, land_position, table, volproc, write_land_survey
 from volproc.jobs.report import peak_memory
 
 SHOTS = (1000, 10_000)
@@ -77,20 +77,14 @@ def jobs(shots):
 def plan_a_billion():
     """The positions are made as they are read, as if from a store."""
 
-    def position(name, shots):
-        # A wider survey than the files', with 1,000 source points on a line.
-        places = land_spread(len(shots), int(shots[0, 0]) % 50_000)[name]
-        return places + 5000.0 * (shots // 50_000) * name.endswith("y")
+    def position(shots, name):
+        # Ten surveys of 50,000 shots side by side.
+        return land_position(name, shots % 50_000) + 5000.0 * (shots // 50_000) * name.endswith("y")
 
-    dims, shots = ("shot", "channel"), da.arange(500_000, chunks=50)[:, None]
-    coords = {
-        name: (
-            dims,
-            shots.map_blocks(lambda own, name=name: position(name, own), chunks=(50, 2000), meta=np.ones((0, 0))),
-        )
-        for name in land_spread(1)
-    }
-    samples = da.zeros((500_000, 2000, 2000), dtype=np.float32, chunks=(50, -1, -1))
+    dims, shots = ("shot", "channel"), da.arange(500_000, chunks=65)[:, None]
+    chunks = {"chunks": (shots.chunks[0], (2000,)), "meta": np.ones((0, 0))}
+    coords = {name: (dims, shots.map_blocks(position, name, **chunks)) for name in POSITIONS}
+    samples = da.zeros((500_000, 2000, 2000), dtype=np.float32, chunks=(65, -1, -1))
     survey = xr.Dataset({"amplitude": ((*dims, "time"), samples)}, coords | {"time": 4.0 * np.arange(2000)})
     began, plan = time.perf_counter(), vp.plan(survey, STEPS, memory="1GB")
     seconds, peak = time.perf_counter() - began, peak_memory() / 1e6

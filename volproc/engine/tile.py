@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
@@ -15,6 +14,12 @@ if TYPE_CHECKING:
     from volproc.engine.inputs.volume import Volume
 
 T = TypeVar("T")
+
+
+def _once(method: Callable[[Tile], T]) -> T:
+    """As `functools.cached_property`, which in Python 3.11 makes the threads of all tiles wait for each other."""
+    name = method.__name__
+    return cast(T, property(lambda tile: tile.shared((Tile, name), lambda: method(tile)), doc=method.__doc__))
 
 
 class Tile:
@@ -73,13 +78,13 @@ class Tile:
         """Where the tile lies along a dimension of the volume."""
         return self._grid.span(dim, self._window)
 
-    @cached_property
+    @_once
     def interior(self) -> tuple[slice, ...]:
         """For a Reduce with a halo, the index of the traces that are this tile's to count."""
         spans = ((self._grid.span(dim, self._without_halo), self.span(dim).start) for dim in self._grid.trace_dims)
         return tuple(slice(span.start - start, span.stop - start) for span, start in spans)
 
-    @cached_property
+    @_once
     def trace_shape(self) -> tuple[int, ...]:
         return tuple(span.stop - span.start for span in map(self.span, self._grid.trace_dims))
 
@@ -100,7 +105,7 @@ class Tile:
         raw = raw[tuple(slice(None) if dim in dims else None for dim in self._grid.trace_dims)]
         return np.broadcast_to(raw, (*self.trace_shape, raw.shape[-1]))
 
-    @cached_property
+    @_once
     def live(self) -> np.ndarray:
         """False for each trace that is absent, dead or, where the pass reads the samples, all NaN."""
         live = np.ones(self.trace_shape, bool)
@@ -110,12 +115,12 @@ class Tile:
             live &= ~self._gaps.all(axis=-1)
         return live
 
-    @cached_property
+    @_once
     def samples(self) -> np.ndarray:
         """The samples in contiguous float32, with zeros for whatever is not live or not finite."""
         return self._raw if self.unusable is None else np.where(self.unusable, np.float32(0), self._raw)
 
-    @cached_property
+    @_once
     def unusable(self) -> np.ndarray | None:
         """True where `samples` holds a zero in place of the data, or None if that is nowhere."""
         if self.live.all():
@@ -123,12 +128,12 @@ class Tile:
         dead = ~self.live[..., None]
         return np.broadcast_to(dead, self._raw.shape) if self._gaps is None else self._gaps | dead
 
-    @cached_property
+    @_once
     def _raw(self) -> np.ndarray:
         with np.errstate(over="ignore"):
             return np.ascontiguousarray(self[self._grid.main], np.float32)
 
-    @cached_property
+    @_once
     def _gaps(self) -> np.ndarray | None:
         return gaps(self._raw)
 

@@ -26,9 +26,14 @@ class Histogram:
     @classmethod
     def of(cls, values: np.ndarray, *quantities: np.ndarray) -> Histogram:
         """Values that are not finite are left out."""
-        known = np.isfinite(values)
-        sums = np.array([quantity[known] for quantity in quantities], complex).reshape(len(quantities), known.sum())
-        return cls._merged(values[known].astype(np.float64), np.ones(known.sum(), np.int64), sums, 0)
+        if not (known := np.isfinite(values)).all():
+            values, quantities = values[known], tuple(quantity[known] for quantity in quantities)
+        values = values.astype(np.float64).reshape(-1)
+        # In a regular survey most values repeat the one before, and so there is little left to sort.
+        starts = np.flatnonzero(np.append(len(values) > 0, values[1:] != values[:-1]))
+        sums = [np.add.reduceat(quantity.reshape(-1), starts) for quantity in quantities]
+        counts = np.diff(starts, append=len(values))
+        return cls._merged(values[starts], counts, np.array(sums, complex).reshape(len(sums), len(starts)), 0)
 
     def __add__(self, other: Histogram) -> Histogram:
         pairs = (self.values, other.values), (self.counts, other.counts), (self.sums, other.sums)

@@ -96,7 +96,9 @@ class Survey:
             source = self.shot_spacing * (self._shots.of(tile) - self.first_shot) + 0j  # type: ignore[operator]
             return np.asarray(source if end == "source" else source + tile.per_trace("offset"))
         x, y = (tile.per_trace(name) if name in self._positions else 0.0 for name in (f"{end}_x", f"{end}_y"))
-        return np.asarray(x + 1j * y)
+        places = np.empty(tile.trace_shape, complex)
+        places.real, places.imag = x, y
+        return places
 
     def offsets(self, tile: Tile) -> np.ndarray:
         """As stated, or else from the positions. With neither, they are all 0."""

@@ -124,10 +124,10 @@ def _on_grid(survey: Survey, origin: complex, direction: complex, sizes: tuple[f
 
     def distances(tile: Tile) -> np.ndarray:
         along = (survey.position(tile, "cdp") - origin) / direction
-        return np.stack([along.imag, along.real], -1)
+        return np.stack([along.imag.reshape(-1), along.real.reshape(-1)])
 
     def summarise(tile: Tile) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
-        known = (own := distances(tile))[survey.live(tile) & np.isfinite(own).all(-1)].T
+        known = (own := distances(tile)).compress(survey.live(tile).reshape(-1) & np.isfinite(own).all(0), axis=1)
         phases = np.exp(2j * np.pi * known / widths[:, None]).sum(1)
         return known.shape[1], phases, known.min(1, initial=np.inf), known.max(1, initial=-np.inf)
 
@@ -142,8 +142,10 @@ def _on_grid(survey: Survey, origin: complex, direction: complex, sizes: tuple[f
     centres = np.where(np.abs(phases) > 0.1 * count, np.angle(phases / count) / (2 * np.pi) * widths, low + widths / 4)
 
     def numbers(tile: Tile) -> dict[str, np.ndarray]:
-        counted = np.floor((distances(tile) - centres) / widths + 0.5) - np.floor((low - centres) / widths + 0.5) + 1
-        return {"cdp": counted[..., 1]} if is_line else {"inline": counted[..., 0], "crossline": counted[..., 1]}
+        counted = np.floor((distances(tile) - centres[:, None]) / widths[:, None] + 0.5)
+        counted -= np.floor((low - centres) / widths + 0.5)[:, None] - 1
+        across, along = counted.reshape(2, *tile.trace_shape)
+        return {"cdp": along} if is_line else {"inline": across, "crossline": along}
 
     return (yield from _numbered(survey, numbers, survey.needs, is_regular=True))
 

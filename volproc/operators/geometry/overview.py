@@ -111,13 +111,14 @@ class Overview:
                 for end in ("cdp", "group")
             )
             steps, live = np.diff(receivers)[own], live[own]
-            steps, midpoints = steps[np.abs(steps) > 0], midpoints[own][live]
+            distances, midpoints = np.abs(steps), midpoints[own][live]
+            steps, distances = steps[distances > 0], distances[distances > 0]
             numbers = {names: np.array([key.of(tile)[own][live] for key in keys[names]], np.float64) for names in keys}
             return cls(
                 int(live.sum()),
                 Cloud.of(midpoints),
                 Cloud.of(receivers[own][live]),
-                Histogram.of(np.abs(steps), np.abs(steps), steps**2),
+                Histogram.of(distances, distances, steps * steps),
                 {names: NumberedBins.of(numbers[names], midpoints if survey.has("cdp") else None) for names in keys},
             )
 
