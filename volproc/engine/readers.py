@@ -60,26 +60,31 @@ class DatasetSource:
         variables = [self.dataset.variables[name] for name in self.grid.data_names]
         return {str(dim): max(lengths) for item in variables for dim, lengths in item.chunksizes.items()}
 
+    @cached_property
+    def _is_persisted(self) -> bool:
+        """Data that is held on a cluster can be fetched only through it."""
+        return "distributed" in sys.modules and bool(sys.modules["distributed"].futures_of(self.dataset))
+
     def is_in_memory(self, names: Collection[str]) -> bool:
         return all(self.dataset.variables[name].chunks is None for name in names)
 
     def read(self, window: Window, names: Collection[str]) -> Arrays:
         parts = [self.dataset.variables[name][self.grid.region(name, window)].data for name in names]
         if not self.is_in_memory(names):
-            parts = _computed(parts)
+            parts = (
+                _computed_on_cluster(parts)
+                if self._is_persisted
+                else list(dask.compute(*parts, scheduler="synchronous"))
+            )
         return {name: np.asarray(part) for name, part in zip(names, parts, strict=True)}
 
 
-def _computed(arrays: list[Any]) -> list[Any]:
-    if "distributed" in sys.modules:
-        from distributed import futures_of, get_client, worker_client
-        from distributed.worker import thread_state
+def _computed_on_cluster(arrays: list[Any]) -> list[Any]:
+    from distributed import get_client, worker_client
+    from distributed.worker import thread_state
 
-        # Data that was persisted on a cluster can be fetched only through it.
-        if futures_of(arrays):
-            with worker_client() if hasattr(thread_state, "key") else nullcontext(get_client()) as client:
-                return list(dask.compute(*arrays, scheduler=client))
-    return list(dask.compute(*arrays, scheduler="synchronous"))
+    with worker_client() if hasattr(thread_state, "key") else nullcontext(get_client()) as client:
+        return list(dask.compute(*arrays, scheduler=client))
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,9 @@ from volproc.model.headers import fields as header_fields
 from volproc.model.headers.values import Headers
 from volproc.operators.common.trace_values import present, trace_coordinates, trace_value
 
+# pandas writes 100,000 cells at a time, each as a Python string.
+_FORMATTING_BYTES = 8 * 2**20
+
 FieldName = int | str | tuple[int, str]
 
 
@@ -44,7 +47,7 @@ def headers(
         return pd.DataFrame({heading: value.of(tile)[is_listed] for heading, value in columns.items()})
 
     needs = ("trace_index", "live", *(name for value in columns.values() for name in value.needs))
-    return Reduce(summarise=summarise, inputs=(), needs=needs, scratch=2)
+    return Reduce(summarise=summarise, inputs=(), needs=needs, scratch=2, workspace=_FORMATTING_BYTES)
 
 
 def _heading(field: FieldName) -> str:
