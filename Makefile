@@ -7,7 +7,7 @@ demo: install
 	$(BIN)/volproc demo --out demo --overwrite
 
 test: .venv/.dev
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
